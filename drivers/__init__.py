@@ -1,0 +1,1 @@
+"""Hardware to blocks of samples."""

@@ -1,0 +1,1 @@
+"""The simulated subject, served in real devices' wire protocols."""

@@ -1,0 +1,96 @@
+"""A stored recording, whatever file it came from."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from drivers.device import ForceUnit
+from drivers.grids import Placement
+
+Span = tuple[int, int]  # first sample, and the one after the last
+
+
+@dataclass(frozen=True)
+class Trial:
+    """One contraction. `path` is its target, as (seconds from `start`, % MVC) corners."""
+
+    index: int
+    name: str
+    kind: str
+    start: int
+    stop: int
+    path: tuple[tuple[float, float], ...] = ()
+    status: str = "accepted"  # or "rejected", "interrupted"
+    reason: str = ""
+    practice: bool = False
+    measures: Mapping[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False)
+class Recording:
+    """EMG stays on disk where the format allows: `counts` needs only `shape` and slicing by rows."""
+
+    path: Path
+    fs: float
+    counts: Any  # samples x EMG channels
+    grids: tuple[Placement, ...]
+    uv_per_count: float | np.ndarray = 1.0
+    full_scale_counts: float | None = None
+    read_force: Callable[[], np.ndarray] | None = None
+    force_unit: ForceUnit = "%MVC"
+    mvc: float | None = None  # in `force_unit`
+    lever_arm_m: float | None = None
+    read_trigger: Callable[[], np.ndarray] | None = None
+    gaps: tuple[Span, ...] = ()
+    trials: tuple[Trial, ...] = ()
+    masked_channels: tuple[int, ...] = ()
+    units: Mapping[int, np.ndarray] = field(default_factory=dict)  # spike trains found by another tool
+    subject: str = ""
+    protocol: str = ""
+    read_options: Mapping[str, Any] = field(default_factory=dict)  # what it takes to open it again
+    notices: tuple[str, ...] = ()
+
+    @property
+    def samples(self) -> int:
+        return int(self.counts.shape[0])
+
+    @property
+    def emg_channels(self) -> int:
+        return int(self.counts.shape[1])
+
+    @property
+    def lost_samples(self) -> int:
+        return sum(stop - start for start, stop in self.gaps)
+
+    def emg(self, start: int = 0, stop: int | None = None) -> np.ndarray:
+        """Samples x channels in µV, float32. What lies in a gap is filler: see `valid`."""
+        return np.multiply(self.counts[start:stop], self.uv_per_count, dtype=np.float32, order="C")
+
+    def valid(self, start: int = 0, stop: int | None = None) -> np.ndarray:
+        """False for each sample that was lost."""
+        stop = self.samples if stop is None else min(stop, self.samples)
+        valid = np.ones(max(stop - start, 0), bool)
+        for first, after in self.gaps:
+            valid[max(first - start, 0) : max(after - start, 0)] = False
+        return valid
+
+    @cached_property
+    def force(self) -> np.ndarray | None:
+        """In `force_unit`, NaN in gaps."""
+        return None if self.read_force is None else np.where(self.valid(), self.read_force(), np.nan)
+
+    @cached_property
+    def force_pct_mvc(self) -> np.ndarray | None:
+        if self.force is None or self.force_unit == "%MVC":
+            return self.force
+        return 100 * self.force / self.mvc if self.mvc else None
+
+
+def runs(mask: np.ndarray) -> list[Span]:
+    """The stretches where `mask` is true."""
+    edges = np.flatnonzero(np.diff(mask.astype(np.int8), prepend=0, append=0))
+    return [(int(start), int(stop)) for start, stop in zip(edges[::2], edges[1::2], strict=True)]

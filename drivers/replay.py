@@ -1,0 +1,62 @@
+"""Streams a stored recording as if it were live, gaps included."""
+
+import numpy as np
+
+from drivers.device import Block, EndOfStream, StreamInfo
+from drivers.pacing import Pacer
+from drivers.recording import Recording
+
+
+class Replay:
+    """With `loop`, starts over after a one-sample gap, so that no filter runs across the join."""
+
+    def __init__(self, recording: Recording, speed: float = 1.0, loop: bool = False) -> None:
+        self._recording = recording
+        self._pacer = Pacer(recording.fs, speed)
+        self._loop = loop
+        self._valid = recording.valid()
+        self._force, self._force_unit = recording.force_pct_mvc, "%MVC"
+        if self._force is None:
+            self._force, self._force_unit = recording.force, recording.force_unit
+        self._trigger = recording.read_trigger() if recording.read_trigger else None
+        self._next_sample = 0
+
+    def open(self) -> StreamInfo:
+        recording = self._recording
+        channels, has_force = recording.emg_channels, self._force is not None
+        full_scale = recording.full_scale_counts
+        return StreamInfo.model_validate(
+            {
+                "device": "replay",
+                "fs": recording.fs,
+                "columns": channels + has_force + (self._trigger is not None),
+                "dtype": "<f4",
+                "emg_channels": channels,
+                "uv_per_count": 1.0,
+                "grids": recording.grids,
+                "full_scale_counts": full_scale and full_scale * float(np.min(recording.uv_per_count)),
+                "force_column": channels if has_force else None,
+                "force_unit": self._force_unit,
+                "trigger_column": None if self._trigger is None else channels + has_force,
+            }
+        )
+
+    def read(self, timeout_s: float) -> Block | None:
+        samples = self._recording.samples
+        if self._next_sample >= samples and not self._loop:
+            raise EndOfStream
+        due = self._pacer.due(self._next_sample, timeout_s)
+        if not due:
+            return None
+        first, start = self._next_sample, self._next_sample % (samples + 1)
+        valid = self._valid[start : start + due]
+        alike = int(np.argmax(valid != valid[:1])) or len(valid) if len(valid) else 1
+        self._next_sample += alike
+        if not valid[:1].any():
+            return None
+        others = [column[start : start + alike] for column in (self._force, self._trigger) if column is not None]
+        counts = np.column_stack([self._recording.emg(start, start + alike), *others])
+        return Block(first, counts.astype("<f4"))
+
+    def close(self) -> None:
+        pass

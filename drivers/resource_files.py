@@ -1,0 +1,7 @@
+"""Where the shipped data files are."""
+
+from pathlib import Path
+
+# Found by place, not by import: a user's working folder may hold a `resources` of its own.
+INSTALL_ROOT = Path(__file__).resolve().parent.parent
+RESOURCES = INSTALL_ROOT / "resources"

@@ -1,0 +1,1 @@
+"""A simulated subject: motor neurons, a volume conductor and a load cell."""

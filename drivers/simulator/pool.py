@@ -1,0 +1,134 @@
+"""Motor neurons and their twitches (after Fuglevand et al. 1993), steered by sight of the force."""
+
+import math
+
+import numpy as np
+
+from drivers.kernels import kernel
+
+ELECTROMECHANICAL_DELAY_S = 0.015
+VISUAL_DELAY_S = 0.15
+FIRST_RATE_HZ, RATE_RANGE_HZ, RATE_SATURATION_PCT = 7.0, 26.0, 75.0
+INTERVAL_COV = 0.13
+FASTEST_HZ = 170.0
+RECOVERY_S = 70.0
+
+# Rows of the per-unit state.
+PHASE, NEXT_PHASE, SINCE_SPIKE_S, ACTIVATION, TENSION, FATIGUE, ACTIVE = range(7)
+# Entries of the subject's state.
+DRIVE, SLOW_DRIVE, CORRECTION, COMMON_INPUT, WANDER = range(5)
+
+
+@kernel
+def steady_rate_hz(excess_pct: float) -> float:
+    return FIRST_RATE_HZ + RATE_RANGE_HZ * (1 - math.exp(-max(excess_pct, 0.0) / RATE_SATURATION_PCT))
+
+
+@kernel
+def twitch_gain(twitches_per_interval: float) -> float:
+    """Twitches that come close together add more than linearly, then fuse."""
+    ratio = max(twitches_per_interval, 0.4)
+    return (1 - math.exp(-2 * ratio**3)) / ratio / 0.3003
+
+
+def steady_force(drive_pct: float, threshold: np.ndarray, twitch: np.ndarray, time_s: np.ndarray) -> float:
+    total = 0.0
+    for unit in np.flatnonzero(threshold <= drive_pct):
+        ratio = steady_rate_hz(drive_pct - threshold[unit]) * time_s[unit]
+        total += twitch[unit] * math.e * ratio * twitch_gain(ratio)
+    return total
+
+
+@kernel
+def advance_pool(
+    first_sample: int,
+    fs: float,
+    intended_pct: np.ndarray,
+    planned_drive: np.ndarray,
+    corrects: bool,
+    stimuli: np.ndarray,
+    noise: np.ndarray,
+    threshold: np.ndarray,
+    twitch: np.ndarray,
+    twitch_time_s: np.ndarray,
+    fatigue_per_spike: np.ndarray,
+    units: np.ndarray,
+    subject: np.ndarray,
+    history: np.ndarray,
+    force_pct: np.ndarray,
+    spikes: np.ndarray,
+) -> int:
+    """Run len(intended_pct) samples. Fills `force_pct` and `spikes` (unit, time, fatigue); returns their count.
+
+    `history` is a ring of past (tension, intention). `noise` is samples x 3 standard normal values.
+    """
+    dt = 1 / fs
+    count = 0
+    for i in range(len(intended_pct)):
+        now = first_sample + i
+        seen = (now - int(VISUAL_DELAY_S * fs)) % len(history)
+        subject[COMMON_INPUT] += -subject[COMMON_INPUT] * dt / 0.04 + math.sqrt(2 * dt / 0.04) * noise[i, 0]
+        subject[WANDER] += -subject[WANDER] * dt / 1.5 + math.sqrt(2 * dt / 1.5) * noise[i, 1]
+        if corrects and intended_pct[i] > 0.5:
+            error = history[seen, 1] * (1 + 0.015 * subject[WANDER]) - history[seen, 0]
+            subject[CORRECTION] += 0.9 * min(max(error, -6.0), 6.0) * dt
+        else:
+            subject[CORRECTION] -= subject[CORRECTION] * dt / 0.2
+        wanted = min(max(planned_drive[i] + subject[CORRECTION], 0.0), 100.0) if planned_drive[i] > 0 else 0.0
+        subject[DRIVE] += (wanted - subject[DRIVE]) * dt / 0.03
+        subject[SLOW_DRIVE] += (subject[DRIVE] - subject[SLOW_DRIVE]) * dt / 0.05
+        surge = max(subject[DRIVE] - subject[SLOW_DRIVE] - 3.0, 0.0)
+        drive = subject[DRIVE] * (1 + 0.01 * subject[COMMON_INPUT])
+        rate_scale = 1 + 0.03 * subject[COMMON_INPUT]
+        tension = 0.0
+        for unit in range(len(threshold)):
+            fires, early = stimuli[i], 0.0
+            if drive > threshold[unit] * (0.85 if units[ACTIVE, unit] else 1.0):
+                if not units[ACTIVE, unit] and units[SINCE_SPIKE_S, unit] > 0.15:
+                    units[PHASE, unit] = units[NEXT_PHASE, unit]
+                units[ACTIVE, unit] = 1.0
+                rate = min(steady_rate_hz(drive - threshold[unit]) * rate_scale + 4.0 * surge, FASTEST_HZ)
+                units[PHASE, unit] += rate * dt
+                if units[PHASE, unit] >= units[NEXT_PHASE, unit] and units[SINCE_SPIKE_S, unit] >= 0.005:
+                    fires = True
+                    early = min((units[PHASE, unit] - units[NEXT_PHASE, unit]) / (rate * dt), 0.999)
+            else:
+                units[ACTIVE, unit] = 0.0
+            if fires:
+                gain = twitch_gain(twitch_time_s[unit] / max(units[SINCE_SPIKE_S, unit], dt))
+                units[ACTIVATION, unit] += math.e * twitch[unit] * gain * (1 - 0.7 * units[FATIGUE, unit])
+                units[FATIGUE, unit] += fatigue_per_spike[unit] * (1 - units[FATIGUE, unit])
+                # Units that fire on one sample share a draw; the hash gives each its own value from it.
+                uniform = (abs(noise[i, 2]) * 7919.0 * (unit + 1.618)) % 1.0
+                logistic = 0.551 * math.log((uniform + 0.003) / (1.003 - uniform))
+                units[NEXT_PHASE, unit] = 1 + INTERVAL_COV * logistic
+                units[PHASE, unit] = units[SINCE_SPIKE_S, unit] = 0.0
+                spikes[count, 0], spikes[count, 1], spikes[count, 2] = unit, now - early, units[FATIGUE, unit]
+                count += 1
+            step = dt / twitch_time_s[unit]
+            units[TENSION, unit] += (units[ACTIVATION, unit] - units[TENSION, unit]) * step
+            # The tiny term keeps a resting unit out of denormal numbers, which are slow.
+            units[ACTIVATION, unit] += 1e-20 - units[ACTIVATION, unit] * step
+            units[FATIGUE, unit] -= units[FATIGUE, unit] * dt / RECOVERY_S
+            units[SINCE_SPIKE_S, unit] += dt
+            tension += units[TENSION, unit]
+        history[now % len(history), 0], history[now % len(history), 1] = tension, intended_pct[i]
+        force_pct[i] = history[(now - int(ELECTROMECHANICAL_DELAY_S * fs)) % len(history), 0]
+    return count
+
+
+@kernel
+def add_action_potentials(
+    emg: np.ndarray, table: np.ndarray, unit: np.ndarray, time: np.ndarray, steps_per_sample: np.ndarray
+) -> None:
+    """Add each spike's potential to `emg`, read from `table` at that spike's own velocity."""
+    for spike in range(len(unit)):
+        for sample in range(max(math.ceil(time[spike]), 0), len(emg)):
+            travelled = (sample - time[spike]) * steps_per_sample[spike]
+            step = int(travelled)
+            if step + 1 >= table.shape[1]:
+                break
+            share = np.float32(travelled - step)
+            before, after = table[unit[spike], step], table[unit[spike], step + 1]
+            for channel in range(emg.shape[1]):
+                emg[sample, channel] += before[channel] + share * (after[channel] - before[channel])

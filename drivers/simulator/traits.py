@@ -1,0 +1,38 @@
+"""What makes one simulated subject, and one visit of theirs, differ from another."""
+
+from pydantic import BaseModel, ConfigDict, Field
+
+
+class Traits(BaseModel):
+    """`seed` fixes the anatomy. The same seed with another `visit` is the same person on another day."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    seed: int = Field(default=0, ge=0)
+    visit: int = Field(default=0, ge=0)
+    units: int = Field(default=150, ge=2, le=1000)
+    fat_mm: float = Field(default=7.0, ge=0)
+    noise_uv: float = Field(default=8.0, ge=0)
+    amplitude_scale: float = Field(default=1.0, gt=0)
+    shift_along_mm: float = 0.0
+    shift_across_mm: float = 0.0
+    velocity_scale: float = Field(default=1.0, gt=0.3)
+    fatigability: float = Field(default=1.0, ge=0)
+
+
+class Conditions(BaseModel):
+    """What can change while the subject is connected. Channels are 0-based."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    load_n: float = 0.0  # a weight hung on the cell
+    effort_pct: float | None = None  # set by the mouse, in place of the target
+    fidget: bool = False  # gentle contractions while nothing is asked
+    mains_hz: float = 50.0
+    mains_uv: float = 150.0
+    mains_channels: tuple[int, ...] = ()
+    loose_channels: tuple[int, ...] = ()
+    noisy_channels: tuple[int, ...] = ()
+    flat_channels: tuple[int, ...] = ()
+    clipped_channels: tuple[int, ...] = ()
+    lost_frames: tuple[tuple[int, int], ...] = ()  # (first sample, count)

@@ -1,0 +1,1 @@
+"""EMG to motor-unit spike trains."""

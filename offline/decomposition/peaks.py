@@ -1,0 +1,68 @@
+"""Finding the spikes in a source, and scoring how well they stand out."""
+
+import numpy as np
+
+from drivers.kernels import kernel
+
+
+@kernel
+def find_peaks(source: np.ndarray, spacing: int) -> np.ndarray:
+    """Rows of the positive local maxima, keeping the higher of two that are under `spacing` apart."""
+    peaks = np.empty(len(source) // spacing + 1, np.int64)
+    count = 0
+    for row in range(1, len(source) - 1):
+        height = source[row]
+        if (height > 0) & (height > source[row - 1]) & (height >= source[row + 1]):
+            if count == 0 or row - peaks[count - 1] >= spacing:
+                peaks[count] = row
+                count += 1
+            elif height > source[peaks[count - 1]]:
+                peaks[count - 1] = row
+    return peaks[:count]
+
+
+@kernel
+def two_means_threshold(heights: np.ndarray, start: float) -> float:
+    """The height that parts spikes from noise, by two-means on the squared heights."""
+    threshold = start**2
+    for _ in range(20):
+        high_sum = low_sum = 0.0
+        high = 0
+        for height in heights:
+            if height * height > threshold:
+                high_sum += min(height * height, 4 * threshold)  # a few huge artefacts must not become the class
+                high += 1
+            else:
+                low_sum += height * height
+        if high == 0 or high == len(heights):
+            break
+        moved = (high_sum / high + low_sum / (len(heights) - high)) / 2
+        if abs(moved - threshold) < 1e-4 * threshold:
+            break
+        threshold = moved
+    return threshold**0.5
+
+
+def highest_peaks(source: np.ndarray, count: int, spacing: int) -> np.ndarray:
+    peaks = find_peaks(source, spacing)
+    return peaks if len(peaks) <= count else np.sort(peaks[np.argpartition(source[peaks], -count)[-count:]])
+
+
+def detect_spikes(source: np.ndarray, known: np.ndarray, spacing: int) -> np.ndarray:
+    """Threshold a source, starting from the height of the `known` spikes."""
+    peaks = find_peaks(source, spacing)
+    if not len(known):
+        return known
+    heights = source[peaks]
+    return peaks[heights > two_means_threshold(heights, 0.7 * float(np.median(source[known])))]
+
+
+def silhouette(source: np.ndarray, spikes: np.ndarray, spacing: int) -> float:
+    """SIL (Negro et al. 2016), on the sign-kept squared source."""
+    noise = np.setdiff1d(find_peaks(source, spacing), spikes, assume_unique=True)
+    if len(spikes) < 2 or not len(noise):
+        return 0.0
+    heights = source[spikes].astype(float) * np.abs(source[spikes])
+    within = np.sum((heights - heights.mean()) ** 2)
+    between = np.sum((heights - np.mean(source[noise].astype(float) ** 2)) ** 2)
+    return float((between - within) / max(between, within, 1e-300))

@@ -1,0 +1,43 @@
+"""Spike-triggered averages, and peeling them off a signal."""
+
+import numpy as np
+
+from drivers.kernels import kernel
+
+HALF_WINDOW_S = 0.025
+
+
+@kernel
+def triggered_average(data: np.ndarray, rows: np.ndarray, before: int, length: int) -> np.ndarray:
+    """The mean of `length` rows that start `before` each trigger. Windows past either end are left out."""
+    channels = data.shape[1]
+    flat, total = data.ravel(), np.zeros(length * channels, np.float32)
+    count = 0
+    for row in rows:
+        if before <= row <= len(data) - length + before:
+            window = flat[(row - before) * channels : (row - before + length) * channels]
+            for k in range(len(total)):
+                total[k] += window[k]
+            count += 1
+    return (total / np.float32(max(count, 1))).reshape(length, channels)
+
+
+@kernel
+def subtract_template(data: np.ndarray, rows: np.ndarray, before: int, template: np.ndarray) -> None:
+    channels = data.shape[1]
+    flat, shape = data.ravel(), template.ravel()
+    for row in rows:
+        if before <= row <= len(data) - len(template) + before:
+            window = flat[(row - before) * channels : (row - before + len(template)) * channels]
+            for k in range(len(shape)):
+                window[k] -= shape[k]
+
+
+def action_potential(data: np.ndarray, rows: np.ndarray, fs: float) -> np.ndarray:
+    """Samples x channels, with the spike at the middle sample."""
+    half = round(HALF_WINDOW_S * fs)
+    return triggered_average(data, rows, half, 2 * half + 1)
+
+
+def largest_peak_offset(potential: np.ndarray) -> int:
+    return int(np.abs(potential).max(axis=1).argmax()) - len(potential) // 2

@@ -1,0 +1,139 @@
+"""A decomposition's result, and the folder that stores it."""
+
+import os
+import shutil
+import zipfile
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from drivers.errors import MyoloopError
+from drivers.grids import Placement
+from drivers.recording import Span
+from drivers.version import VERSION as PROGRAM_VERSION
+from offline.tables import write_table
+from realtime.decoding.filter_bank import FILE_NAME as FILTERS_FILE
+from realtime.decoding.filter_bank import FilterBank, load_filters
+from realtime.storage import read_versioned, replacing, require_unused, write_versioned
+
+FORMAT, VERSION = "myoloop-result", 1
+HEADER_FILE = "result.json"
+SCORES = ("sil", "pnr_db", "accuracy")
+
+
+@dataclass(frozen=True, eq=False)
+class Unit:
+    """`spikes` are sorted samples from the recording's start, at the action potential's largest peak."""
+
+    id: int
+    spikes: np.ndarray
+    action_potential: np.ndarray  # samples x its grid's channels, µV, with the spike at the middle sample
+    grid_index: int = 0
+    sil: float | None = None
+    pnr_db: float | None = None
+    accuracy: float | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    recording_path: Path
+    fs: float
+    grids: tuple[Placement, ...]
+    spans: tuple[Span, ...]  # the stretches that were decomposed
+    units: tuple[Unit, ...]
+    filters: FilterBank | None = None
+    excluded_channels: tuple[int, ...] = ()
+    parameters: Mapping[str, Any] = field(default_factory=dict)
+    read_options: Mapping[str, Any] = field(default_factory=dict)  # what it takes to open the recording again
+    notices: tuple[str, ...] = ()
+
+    @property
+    def trains(self) -> dict[int, np.ndarray]:
+        return {unit.id: unit.spikes for unit in self.units}
+
+
+def is_result(path: Path) -> bool:
+    return (path / HEADER_FILE).is_file()
+
+
+def save_result(result: Result, folder: str | Path) -> None:
+    """Write a new folder. Its header comes last, so a result is either whole or not a result."""
+    folder = Path(folder).resolve()
+    require_unused(folder)
+    existed = folder.exists()
+    staging = folder if existed else folder.with_name(f".{folder.name}.{os.getpid()}.partial")
+    staging.mkdir(parents=True, exist_ok=True)
+    try:
+        _write_files(result, staging)
+        if not existed:
+            staging.rename(folder)
+    finally:
+        if not existed:
+            shutil.rmtree(staging, ignore_errors=True)
+
+
+def _write_files(result: Result, folder: Path) -> None:
+    units = result.units
+    write_table(folder / "spikes.tsv", ("unit", "sample"), ((u.id, s) for u in units for s in u.spikes.tolist()))
+    write_table(
+        folder / "units.tsv",
+        ("unit", *SCORES, "spikes", "grid"),
+        ((u.id, *(getattr(u, score) for score in SCORES), len(u.spikes), u.grid_index) for u in units),
+    )
+    with replacing(folder / "action_potentials.npz") as file:
+        np.savez(file, allow_pickle=False, **{str(unit.id): unit.action_potential for unit in units})
+    if result.filters is not None:
+        result.filters.save(folder / FILTERS_FILE)
+    recording = result.recording_path.resolve()
+    try:
+        relative = Path(os.path.relpath(recording, folder)).as_posix()
+    except ValueError:  # another Windows drive
+        relative = str(recording)
+    header = {
+        "program_version": PROGRAM_VERSION,
+        "recording": str(recording),
+        "recording_relative": relative,
+        "read_options": dict(result.read_options),
+        "fs": result.fs,
+        "grids": [placement.model_dump(mode="json") for placement in result.grids],
+        "spans": result.spans,
+        "excluded_channels": result.excluded_channels,
+        "parameters": dict(result.parameters),
+        "notices": result.notices,
+        "units": [{name: getattr(unit, name) for name in ("id", "grid_index", *SCORES)} for unit in units],
+    }
+    write_versioned(folder / HEADER_FILE, FORMAT, VERSION, header)
+
+
+def load_result(folder: str | Path) -> Result:
+    folder = Path(folder).resolve()
+    if not is_result(folder):
+        raise MyoloopError(f"{folder} is not a result. Give a folder made by 'myoloop decompose'.")
+    header = read_versioned(folder / HEADER_FILE, FORMAT, VERSION)
+    try:
+        cells = (folder / "spikes.tsv").read_text(encoding="utf-8-sig").split()[2:]
+        unit_of, sample = np.array(cells, np.int64).reshape(-1, 2).T
+        with (folder / "action_potentials.npz").open("rb") as file, np.load(file) as potentials:
+            units = tuple(
+                Unit(spikes=sample[unit_of == entry["id"]], action_potential=potentials[str(entry["id"])], **entry)
+                for entry in header["units"]
+            )
+        # The relative path comes first: it survives moving or copying a whole study.
+        nearby = (folder / header["recording_relative"]).resolve()
+        return Result(
+            recording_path=nearby if nearby.exists() else Path(header["recording"]),
+            fs=header["fs"],
+            grids=tuple(Placement.model_validate(placement) for placement in header["grids"]),
+            spans=tuple((start, stop) for start, stop in header["spans"]),
+            units=units,
+            filters=load_filters(folder) if (folder / FILTERS_FILE).exists() else None,
+            excluded_channels=tuple(header["excluded_channels"]),
+            parameters=header["parameters"],
+            read_options=header["read_options"],
+            notices=tuple(header["notices"]),
+        )
+    except (FileNotFoundError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile):
+        raise MyoloopError(f"The result {folder} is damaged or incomplete. Decompose again to remake it.") from None

@@ -1,0 +1,22 @@
+"""Where a session keeps its results."""
+
+from pathlib import Path
+
+from offline.result import is_result
+
+FULL, LIVE = "decomposition", "live-filters"
+
+
+def next_result_folder(session: Path, kind: str = FULL) -> Path:
+    """Each run gets a new number, so an earlier result and its edits are never replaced."""
+    return session / "results" / f"{kind}-{max(_numbered(session, kind), default=0) + 1}"
+
+
+def latest_result_folder(session: Path, kind: str = FULL) -> Path | None:
+    whole = {number: folder for number, folder in _numbered(session, kind).items() if is_result(folder)}
+    return whole[max(whole)] if whole else None
+
+
+def _numbered(session: Path, kind: str) -> dict[int, Path]:
+    endings = {folder.name.removeprefix(f"{kind}-"): folder for folder in (session / "results").glob(f"{kind}-*")}
+    return {int(ending): folder for ending, folder in endings.items() if ending.isdecimal()}

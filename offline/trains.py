@@ -1,0 +1,51 @@
+"""Comparing spike trains."""
+
+import numpy as np
+
+from drivers.kernels import kernel
+
+LARGEST_LAG_S = 0.040
+TOLERANCE_S = 0.001
+
+
+def common_spikes(reference: np.ndarray, other: np.ndarray, fs: float) -> tuple[int, int]:
+    """How many spikes of two sorted trains pair within 1 ms at their best lag, and that lag of `other`."""
+    return _best_pairing(
+        np.asarray(reference, np.int64), np.asarray(other, np.int64), round(LARGEST_LAG_S * fs), round(TOLERANCE_S * fs)
+    )
+
+
+def agreement(reference: np.ndarray, other: np.ndarray, fs: float) -> float:
+    """Rate of agreement: TP / (TP + FP + FN)."""
+    common, _ = common_spikes(reference, other, fs)
+    return common / max(len(reference) + len(other) - common, 1)
+
+
+def shared_share(first: np.ndarray, second: np.ndarray, fs: float) -> float:
+    """The share of the shorter train that the longer one also holds, so a fragment counts as a duplicate."""
+    return common_spikes(first, second, fs)[0] / max(min(len(first), len(second)), 1)
+
+
+@kernel
+def _best_pairing(reference: np.ndarray, other: np.ndarray, reach: int, tolerance: int) -> tuple[int, int]:
+    votes = np.zeros(2 * reach + 1)
+    first = 0
+    for spike in reference:
+        while first < len(other) and other[first] < spike - reach:
+            first += 1
+        near = first
+        while near < len(other) and other[near] <= spike + reach:
+            for slip in range(-tolerance, tolerance + 1):
+                place = other[near] - spike + reach + slip
+                if 0 <= place < len(votes):
+                    votes[place] += 1 - 0.003 * abs(slip)  # ties go to the lag in the middle
+            near += 1
+    lag = int(votes.argmax()) - reach if votes.any() else 0
+    common = near = 0
+    for spike in reference:
+        while near < len(other) and other[near] - lag < spike - tolerance:
+            near += 1
+        if near < len(other) and other[near] - lag <= spike + tolerance:
+            common += 1
+            near += 1
+    return common, lag

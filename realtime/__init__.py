@@ -1,0 +1,1 @@
+"""Blocks of samples to disk and to live values."""

@@ -1,0 +1,1 @@
+"""Motor-unit spikes from precomputed filters, as the samples arrive."""

@@ -1,0 +1,1 @@
+"""The process that reads the device, and the link to it."""

@@ -1,0 +1,1 @@
+"""Protocols: their files, and their progress on the sample clock."""
