@@ -14,7 +14,14 @@ from drivers.simulator.subject import CELL_V_PER_N, CELL_ZERO_V
 
 def trapezoid(level_pct=30.0, hold_s=18.0, ramp_s=5.0):
     end = 1 + 2 * ramp_s + hold_s
-    return "track", ((0, 0), (1, 0), (1 + ramp_s, level_pct), (end - ramp_s, level_pct), (end, 0), (end + 1, 0))
+    return "track", (
+        (0, 0),
+        (1, 0),
+        (1 + ramp_s, level_pct),
+        (end - ramp_s, level_pct),
+        (end, 0),
+        (end + 1, 0),
+    )
 
 
 def triangle(level_pct=50.0, ramp_s=10.0):
@@ -22,7 +29,14 @@ def triangle(level_pct=50.0, ramp_s=10.0):
 
 
 def push(level_pct=70.0, hold_s=2.0):
-    return "ballistic", ((0, 0), (1, 0), (1.001, level_pct), (1 + hold_s, level_pct), (1.3 + hold_s, 0), (2 + hold_s, 0))
+    return "ballistic", (
+        (0, 0),
+        (1, 0),
+        (1.001, level_pct),
+        (1 + hold_s, level_pct),
+        (1.3 + hold_s, 0),
+        (2 + hold_s, 0),
+    )
 
 
 def rest(seconds):

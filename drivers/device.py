@@ -46,6 +46,7 @@ class StreamInfo(BaseModel):
     force_column: int | None = None
     force_per_count: float = 1.0
     force_unit: ForceUnit = "V"
+    nominal_newtons_per_unit: float | None = None  # holds until the user calibrates
     trigger_column: int | None = None
 
 

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from drivers.device import ForceUnit
+from drivers.errors import MyoloopError
 from drivers.grids import Placement
 
 Span = tuple[int, int]  # first sample, and the one after the last
@@ -65,6 +66,16 @@ class Recording:
     @property
     def lost_samples(self) -> int:
         return sum(stop - start for start, stop in self.gaps)
+
+    def span(self, start_s: float | None = None, stop_s: float | None = None) -> Span:
+        """The samples between two times. A stop past the end means the end."""
+        length_s = self.samples / self.fs
+        start_s, stop_s = start_s or 0.0, length_s if stop_s is None else stop_s
+        if not 0 <= start_s < min(stop_s, length_s):
+            raise MyoloopError(
+                f"{start_s:g} to {stop_s:g} s is not a stretch of {self.path}. Start before the stop, within 0 to {length_s:g} s."
+            )
+        return round(start_s * self.fs), round(min(stop_s, length_s) * self.fs)
 
     def emg(self, start: int = 0, stop: int | None = None) -> np.ndarray:
         """Samples x channels in µV, float32. What lies in a gap is filler: see `valid`."""

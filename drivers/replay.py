@@ -8,7 +8,7 @@ from drivers.recording import Recording
 
 
 class Replay:
-    """With `loop`, starts over after a one-sample gap, so that no filter runs across the join."""
+    """With `loop`, starts over at the end."""
 
     def __init__(self, recording: Recording, speed: float = 1.0, loop: bool = False) -> None:
         self._recording = recording
@@ -43,18 +43,20 @@ class Replay:
 
     def read(self, timeout_s: float) -> Block | None:
         samples = self._recording.samples
-        if self._next_sample >= samples and not self._loop:
+        if not samples or (self._next_sample >= samples and not self._loop):
             raise EndOfStream
         due = self._pacer.due(self._next_sample, timeout_s)
         if not due:
             return None
-        first, start = self._next_sample, self._next_sample % (samples + 1)
+        first, start = self._next_sample, self._next_sample % samples
         valid = self._valid[start : start + due]
-        alike = int(np.argmax(valid != valid[:1])) or len(valid) if len(valid) else 1
+        alike = int(np.argmax(valid != valid[:1])) or len(valid)
         self._next_sample += alike
-        if not valid[:1].any():
+        if not valid[0]:
             return None
-        others = [column[start : start + alike] for column in (self._force, self._trigger) if column is not None]
+        others = [
+            column[start : start + alike] for column in (self._force, self._trigger) if column is not None
+        ]
         counts = np.column_stack([self._recording.emg(start, start + alike), *others])
         return Block(first, counts.astype("<f4"))
 

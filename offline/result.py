@@ -77,7 +77,9 @@ def save_result(result: Result, folder: str | Path) -> None:
 
 def _write_files(result: Result, folder: Path) -> None:
     units = result.units
-    write_table(folder / "spikes.tsv", ("unit", "sample"), ((u.id, s) for u in units for s in u.spikes.tolist()))
+    write_table(
+        folder / "spikes.tsv", ("unit", "sample"), ((u.id, s) for u in units for s in u.spikes.tolist())
+    )
     write_table(
         folder / "units.tsv",
         ("unit", *SCORES, "spikes", "grid"),
@@ -118,7 +120,11 @@ def load_result(folder: str | Path) -> Result:
         unit_of, sample = np.array(cells, np.int64).reshape(-1, 2).T
         with (folder / "action_potentials.npz").open("rb") as file, np.load(file) as potentials:
             units = tuple(
-                Unit(spikes=sample[unit_of == entry["id"]], action_potential=potentials[str(entry["id"])], **entry)
+                Unit(
+                    spikes=sample[unit_of == entry["id"]],
+                    action_potential=potentials[str(entry["id"])],
+                    **entry,
+                )
                 for entry in header["units"]
             )
         # The relative path comes first: it survives moving or copying a whole study.
@@ -136,4 +142,6 @@ def load_result(folder: str | Path) -> Result:
             notices=tuple(header["notices"]),
         )
     except (FileNotFoundError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile):
-        raise MyoloopError(f"The result {folder} is damaged or incomplete. Decompose again to remake it.") from None
+        raise MyoloopError(
+            f"The result {folder} is damaged or incomplete. Decompose again to remake it."
+        ) from None

@@ -11,7 +11,10 @@ TOLERANCE_S = 0.001
 def common_spikes(reference: np.ndarray, other: np.ndarray, fs: float) -> tuple[int, int]:
     """How many spikes of two sorted trains pair within 1 ms at their best lag, and that lag of `other`."""
     return _best_pairing(
-        np.asarray(reference, np.int64), np.asarray(other, np.int64), round(LARGEST_LAG_S * fs), round(TOLERANCE_S * fs)
+        np.asarray(reference, np.int64),
+        np.asarray(other, np.int64),
+        round(LARGEST_LAG_S * fs),
+        round(TOLERANCE_S * fs),
     )
 
 

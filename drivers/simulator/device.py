@@ -11,7 +11,7 @@ from drivers.errors import MyoloopError, first_problem
 from drivers.grids import in_sequence
 from drivers.pacing import Pacer
 from drivers.simulator.amplifier import FULL_SCALE, UV_PER_COUNT, VOLTS_PER_COUNT, Amplifier
-from drivers.simulator.subject import Subject
+from drivers.simulator.subject import CELL_V_PER_N, Subject
 from drivers.simulator.traits import Conditions, Traits
 
 
@@ -34,9 +34,12 @@ class Simulator:
             full_scale_counts=FULL_SCALE,
             force_column=channels,
             force_per_count=VOLTS_PER_COUNT,
+            nominal_newtons_per_unit=1 / CELL_V_PER_N,
             trigger_column=channels + 1,
         )
-        conditions = {name: value for name, value in settings.options.items() if name in Conditions.model_fields}
+        conditions = {
+            name: value for name, value in settings.options.items() if name in Conditions.model_fields
+        }
         others = {name: value for name, value in settings.options.items() if name not in conditions}
         try:
             traits = Traits.model_validate({"seed": settings.seed, **others})
@@ -46,6 +49,7 @@ class Simulator:
         self._amplifier = Amplifier(traits, channels, fs)
         self._pacer = Pacer(fs, settings.speed)
         self.direct(**conditions)
+        self.subject.advance(0)  # compiles, before the clock starts
 
     def open(self) -> StreamInfo:
         return self._info

@@ -53,7 +53,9 @@ class Subject:
         self._twitch_time = np.concatenate([muscle.twitch_time_s for muscle in muscles])
         twitch = np.concatenate([muscle.twitch for muscle in muscles])
         self._drives = np.linspace(0, 100, 101)
-        forces = np.array([pool.steady_force(d, self._threshold, twitch, self._twitch_time) for d in self._drives])
+        forces = np.array(
+            [pool.steady_force(d, self._threshold, twitch, self._twitch_time) for d in self._drives]
+        )
         self._twitch, self._forces_pct = 100 * twitch / forces[-1], 100 * forces / forces[-1]
         self._fatigue_per_spike = traits.fatigability * (0.8e-4 + 1.6e-5 * self._threshold)
         self.mvc_n = float(np.random.default_rng([traits.seed, 1000]).uniform(280, 450))
@@ -93,7 +95,10 @@ class Subject:
             spikes,
         )
         evoked = self.cue.effort == "evoked"
-        unit, time = spikes[:count, 0].astype(np.int64), spikes[:count, 1] + evoked * STIMULUS_LATENCY_S * self.fs
+        unit, time = (
+            spikes[:count, 0].astype(np.int64),
+            spikes[:count, 1] + evoked * STIMULUS_LATENCY_S * self.fs,
+        )
         velocity = self._velocity[unit] * (1 - FATIGUE_SLOWING * spikes[:count, 2])
         steps_per_sample = velocity * 1000 / self.fs / STEP_MM
         self.truth.add(unit, time, time + self._peak_steps[unit] / steps_per_sample, velocity)
@@ -129,7 +134,9 @@ class Subject:
         due = np.floor(pulses) > np.floor(pulses - cue.stimulation_hz / self.fs + 1e-9)
         return due & (cue.level_pct(clock, self.fs) > 0)
 
-    def _skin_potential(self, samples: int, unit: np.ndarray, time: np.ndarray, steps: np.ndarray) -> np.ndarray:
+    def _skin_potential(
+        self, samples: int, unit: np.ndarray, time: np.ndarray, steps: np.ndarray
+    ) -> np.ndarray:
         parts = []
         for place, (first_unit, table) in enumerate(self._tables):
             emg = np.concatenate([self._tails[place], np.zeros((samples, table.shape[2]), np.float32)])

@@ -6,7 +6,7 @@ import numpy as np
 
 from drivers.recording import Recording, Span
 from offline.decomposition.peaks import find_peaks
-from offline.decomposition.search import FINISH_RIDGE, TAPS
+from offline.decomposition.search import FINISH_RIDGE, LEAST_SPIKES, TAPS
 from offline.decomposition.separator import Separator, noise_floor
 from offline.decomposition.signal import prepare_signal
 from offline.result import Unit
@@ -30,6 +30,8 @@ def learn_live_filters(recording: Recording, spans: Sequence[Span], units: Seque
         separator, ridge = Separator(signal.data, TAPS), FINISH_RIDGE * noise_floor(signal.data)
         for unit in own:
             rows = signal.rows_of(unit.spikes)
+            if len(rows) < LEAST_SPIKES:
+                continue
             shift = separator.best_shift(rows, ridge, round(EARLIEST_S * fs), round(LATEST_S * fs))
             rows = rows + shift
             weights = separator.filters([rows], ridge)

@@ -50,5 +50,12 @@ def prepare_signal(recording: Recording, placement: Placement, spans: Sequence[S
         data[row : row + len(emg)] = CausalFilter(band_pass_sections(recording.fs))(emg)
         clock[row : row + len(emg)] = np.arange(start, stop)
         row += len(emg) + margin
-    data[:, [c - placement.first_channel for c in recording.masked_channels if c in range(placement.channels.start, placement.channels.stop)]] = 0
+    data[
+        :,
+        [
+            c - placement.first_channel
+            for c in recording.masked_channels
+            if c in range(placement.channels.start, placement.channels.stop)
+        ],
+    ] = 0
     return Signal(data, recording.fs, clock)

@@ -1,0 +1,5 @@
+"""`python -m app` is the `myoloop` command."""
+
+from .cli.main import main
+
+main()

@@ -1,0 +1,72 @@
+"""Options that several commands share."""
+
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+if TYPE_CHECKING:
+    from drivers.device import DeviceSettings
+
+RecordingPath = Annotated[Path, Argument(help="A session folder or a recording file.", show_default=False)]
+Out = Annotated[Path, Option(help="A new or empty folder to write to.", show_default=False)]
+DeviceName = Annotated[str, Option("--device", help="The amplifier, or 'sim' for the simulated subject.")]
+Address = Annotated[
+    str | None, Option(metavar="HOST:PORT", help="Where the device is, if not at its default.")
+]
+ReplayFile = Annotated[Path | None, Option("--replay", help="Stream this recording in place of a device.")]
+Seed = Annotated[int, Option(min=0, help="Fixes everything random.")]
+Fast = Annotated[bool, Option("--fast", help="Run the simulator or the replay unpaced.")]
+Subject = Annotated[str, Option(help="The subject's code, never their name.")]
+GridCode = Annotated[
+    str | None, Option("--grid", metavar="CODE", help="The electrode grid, such as GR08MM1305.")
+]
+GridCodes = Annotated[
+    list[str] | None, Option("--grid", metavar="CODE", help="An electrode grid; repeat for more.")
+]
+Rate = Annotated[float | None, Option("--fs", metavar="HZ", min=1, help="The sampling rate.")]
+DriverOptions = Annotated[
+    list[str] | None, Option("--set", metavar="NAME=VALUE", help="A driver's own option.")
+]
+
+
+def device_settings(
+    name: str = "sim",
+    address: str | None = None,
+    replay: Path | None = None,
+    seed: int = 0,
+    fast: bool = False,
+    grids: list[str] | None = None,
+    fs: float | None = None,
+    assignments: list[str] | None = None,
+) -> "DeviceSettings":
+    from drivers.device import DeviceSettings
+    from drivers.errors import MyoloopError
+    from drivers.grids import DEFAULT_GRID, Placement, load_grid
+
+    options: dict[str, Any] = {}
+    for assignment in assignments or ():
+        key, equals, text = assignment.partition("=")
+        if not equals:
+            raise MyoloopError(f"--set {assignment} has no value. Write it as NAME=VALUE.")
+        try:
+            options[key] = json.loads(text)
+        except ValueError:
+            options[key] = text
+    if replay:
+        options |= {"grid": grids[0] if grids else None, "fs": fs}
+    elif name == "sim" and address:
+        raise MyoloopError(
+            "--address is for an amplifier, but the device is the simulator. Add --device NAME."
+        )
+    return DeviceSettings(
+        name="replay" if replay else name,
+        address=address,
+        fs=fs,
+        grids=tuple(Placement(grid=load_grid(code)) for code in grids or [DEFAULT_GRID]),
+        replay=str(replay.absolute()) if replay else None,
+        seed=seed,
+        speed=0.0 if fast and (replay or name == "sim") else 1.0,
+        options=options,
+    )

@@ -1,0 +1,95 @@
+"""Commands that read a stored recording."""
+
+import json
+from pathlib import Path
+from typing import Annotated, Literal
+
+from typer import Option, Typer
+
+from . import options as shared
+from .output import progress_bar, show_notices
+
+commands = Typer()
+
+
+@commands.command()
+def info(
+    path: shared.RecordingPath,
+    as_json: Annotated[bool, Option("--json", help="Print one JSON object.")] = False,
+    grid: shared.GridCode = None,
+    fs: shared.Rate = None,
+) -> None:
+    """Describe a recording."""
+    from offline.description import describe
+    from offline.formats.opening import open_recording
+
+    description = describe(open_recording(path, grid=grid, fs=fs))
+    if as_json:
+        print(json.dumps(description))
+        return
+    trials, notices = description.pop("trials"), description.pop("notices")
+    for name, value in description.items():
+        print(f"{name}: {value}")
+    for trial in trials:
+        print(
+            "trial {index}: {name}, {start_s:.1f} to {stop_s:.1f} s, {status} {reason}".format(
+                **trial
+            ).strip()
+        )
+    show_notices(notices)
+
+
+@commands.command()
+def decompose(
+    path: shared.RecordingPath,
+    out: shared.Out,
+    start: Annotated[float | None, Option(metavar="S", help="Begin at this second.")] = None,
+    stop: Annotated[float | None, Option(metavar="S", help="End at this second.")] = None,
+    mode: Annotated[
+        Literal["steady", "ballistic"], Option(help="'ballistic' keeps onset bursts.")
+    ] = "steady",
+    preset: Annotated[Literal["default", "quick"], Option(help="How long to search.")] = "default",
+    grid: shared.GridCode = None,
+    fs: shared.Rate = None,
+    seed: shared.Seed = 0,
+) -> None:
+    """Find the motor units in a recording, or in a session's trials."""
+    from offline.decomposition import pipeline
+    from offline.decomposition.settings import DecompositionSettings
+    from offline.formats.opening import open_recording
+    from offline.result import save_result
+    from realtime.storage import require_unused
+
+    require_unused(out)
+    recording = open_recording(path, grid=grid, fs=fs)
+    spans = None if start is None and stop is None else [recording.span(start, stop)]
+    with progress_bar() as progress:
+        result = pipeline.decompose(
+            recording, DecompositionSettings(mode=mode, preset=preset, seed=seed), spans, progress
+        )
+    save_result(result, out)
+    show_notices(result.notices)
+    print(f"{out}: {len(result.units)} units")
+
+
+@commands.command()
+def decode(
+    path: shared.RecordingPath,
+    filters: Annotated[Path, Option(metavar="RESULT", help="A folder made by 'myoloop decompose'.")],
+    out: shared.Out,
+    block: Annotated[int, Option(min=1, help="Samples to feed at a time.")] = 16,
+    grid: shared.GridCode = None,
+    fs: shared.Rate = None,
+) -> None:
+    """Feed a recording to the live decoder."""
+    from offline import decoding
+    from offline.formats.opening import open_recording
+    from realtime.decoding.filter_bank import load_filters
+    from realtime.storage import require_unused
+
+    require_unused(out)
+    recording, bank = open_recording(path, grid=grid, fs=fs), load_filters(filters)
+    with progress_bar() as progress:
+        decoded = decoding.decode(recording, bank, block, progress)
+    decoded.save(out)
+    print(f"{out}: {len(decoded.sample)} spikes of {len(decoded.trains)} units")

@@ -1,0 +1,17 @@
+"""A pyqtgraph plot with labelled axes."""
+
+import pyqtgraph as pg
+
+FORCE_LABELS = {"V": "Force (V, uncalibrated)", "N": "Force (N)", "%MVC": "Force (% MVC)"}
+
+
+def labelled_plot(left: str, bottom: str = "Time (s)", interactive: bool = False) -> pg.PlotWidget:
+    plot = pg.PlotWidget(enableMenu=False)
+    for side, text in (("left", left), ("bottom", bottom)):
+        plot.setLabel(side, text)
+        plot.getAxis(side).enableAutoSIPrefix(False)
+    plot.getAxis("left").setWidth(52)
+    plot.setMouseEnabled(x=interactive, y=False)
+    if not interactive:
+        plot.hideButtons()
+    return plot

@@ -1,0 +1,31 @@
+"""A recording in a few plain values."""
+
+from dataclasses import asdict
+from typing import Any
+
+from drivers.recording import Recording
+
+
+def describe(recording: Recording) -> dict[str, Any]:
+    """JSON-ready. `samples` includes the lost ones."""
+    fs = recording.fs
+    return {
+        "path": str(recording.path),
+        "subject": recording.subject,
+        "protocol": recording.protocol,
+        "fs": fs,
+        "emg_channels": recording.emg_channels,
+        "samples": recording.samples,
+        "seconds": recording.samples / fs,
+        "lost_samples": recording.lost_samples,
+        "gaps": [list(gap) for gap in recording.gaps],
+        "grids": [placement.grid.code for placement in recording.grids],
+        "force_unit": recording.force_unit if recording.read_force else None,
+        "mvc": recording.mvc,
+        "stored_units": len(recording.units),
+        "trials": [
+            asdict(trial) | {"start_s": trial.start / fs, "stop_s": trial.stop / fs}
+            for trial in recording.trials
+        ],
+        "notices": list(recording.notices),
+    }

@@ -1,0 +1,1 @@
+"""The low-priority process that does long work."""

@@ -1,0 +1,59 @@
+"""Runs jobs from standard input, one JSON line each, and reports on standard output."""
+
+import json
+import logging
+import os
+import queue
+import sys
+import threading
+from pkgutil import resolve_name
+from typing import Any
+
+import psutil
+from threadpoolctl import threadpool_limits
+
+import offline.worker.jobs  # noqa: F401  (loaded now, so the first job starts at once)
+from drivers.errors import Cancelled, MyoloopError
+
+
+def main() -> None:
+    psutil.Process().nice(getattr(psutil, "BELOW_NORMAL_PRIORITY_CLASS", max(psutil.Process().nice(), 10)))
+    reports, sys.stdout = sys.stdout, sys.stderr  # a stray print must not pass for a report
+    requests: queue.SimpleQueue[dict[str, Any]] = queue.SimpleQueue()
+    cancelled: set[int] = set()
+
+    def listen() -> None:
+        for request in map(json.loads, sys.stdin):
+            if "cancel" in request:
+                cancelled.add(request["cancel"])
+            else:
+                requests.put(request)
+        os._exit(0)  # whoever asked has gone; results are written atomically, so nothing is left half done
+
+    def report(**message: Any) -> None:
+        print(json.dumps({"id": request["id"], **message}), file=reports, flush=True)
+
+    def progress(share: float, message: str) -> None:
+        if request["id"] in cancelled:
+            raise Cancelled("Cancelled.")
+        report(share=share, message=message)
+
+    threading.Thread(target=listen, daemon=True).start()
+    while True:
+        request = requests.get()
+        try:
+            progress(0.0, "Starting")
+            job = resolve_name(request["job"])
+            with threadpool_limits(request["threads"]):
+                report(state="done", value=job(progress, **request["arguments"]))
+        except Cancelled:
+            report(state="cancelled", message="Cancelled")
+        except (MyoloopError, OSError) as error:
+            report(state="failed", message=str(error))
+        except Exception as error:
+            logging.getLogger(__name__).exception("The job %s failed", request["job"])
+            report(state="failed", message=f"The job failed unexpectedly ({error!r}). Please report this.")
+
+
+if __name__ == "__main__":
+    main()

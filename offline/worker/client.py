@@ -1,0 +1,83 @@
+"""A program's handle on the worker process."""
+
+import itertools
+import json
+import subprocess
+import threading
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+from realtime.processes import reap, spawn
+
+DECOMPOSE = "offline.worker.jobs:decompose_job"
+
+
+@dataclass
+class Job:
+    """Updated from a background thread; read it whenever convenient."""
+
+    id: int
+    share: float = 0.0
+    message: str = "Waiting"
+    value: Any = None
+    state: str = "running"  # then "done", "failed" or "cancelled"
+
+
+class Worker:
+    """Runs jobs in turn. If its process dies they fail, and the next job gets a new process."""
+
+    def __init__(self) -> None:
+        self._process: subprocess.Popen[str] | None = None
+        self._jobs: dict[int, Job] = {}
+        self._ids = itertools.count()
+
+    @property
+    def pid(self) -> int | None:
+        return self._process.pid if self._process else None
+
+    def start(self) -> None:
+        if self._process is None or self._process.poll() is not None:
+            self.close()
+            self._process, self._jobs = spawn("offline.worker"), {}
+            self._listener = threading.Thread(target=_listen, args=(self._process, self._jobs), daemon=True)
+            self._listener.start()
+
+    def submit(self, function: str, threads: int | None = None, **arguments: Any) -> Job:
+        """`function` is "module:name" of a job. Give `threads=1` while acquiring."""
+        self.start()
+        job = Job(next(self._ids))
+        self._jobs[job.id] = job
+        self._send({"id": job.id, "job": function, "threads": threads, "arguments": arguments})
+        return job
+
+    def cancel(self, job: Job) -> None:
+        self._send({"cancel": job.id})
+
+    def close(self) -> None:
+        if self._process is not None:
+            self._process.kill()
+            reap(self._process, 5.0)
+            self._listener.join()
+            self._process = None
+
+    def _send(self, message: dict[str, Any]) -> None:
+        if self._process is not None:
+            with suppress(OSError):  # the listener reports a dead worker
+                print(json.dumps(message), file=self._process.stdin, flush=True)
+
+
+def _listen(process: "subprocess.Popen[str]", jobs: dict[int, Job]) -> None:
+    assert process.stdout
+    with process.stdout as lines, suppress(ValueError):
+        for report in map(json.loads, lines):
+            job = jobs[report["id"]]
+            job.share, job.message = report.get("share", job.share), report.get("message", job.message)
+            job.value, job.state = report.get("value"), report.get("state", "running")
+    process.wait()
+    for job in list(jobs.values()):
+        if job.state == "running":
+            job.message, job.state = (
+                "The worker stopped. The recording is untouched; run the job again.",
+                "failed",
+            )

@@ -1,0 +1,44 @@
+"""A session's files, and the header that says how to read them."""
+
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+
+from drivers.device import DeviceSettings, StreamInfo
+from drivers.errors import MyoloopError, first_problem
+from drivers.version import VERSION as PROGRAM_VERSION
+from realtime.force import ForceScale
+from realtime.storage import read_versioned, write_versioned
+
+FORMAT, VERSION = "myoloop-session", 1
+HEADER_FILE, SIGNALS_FILE, EVENTS_FILE = "session.json", "signals.bin", "events.jsonl"
+
+
+class SessionHeader(BaseModel):
+    model_config = ConfigDict(frozen=True)
+
+    program_version: str = PROGRAM_VERSION
+    started: str = Field(default_factory=lambda: datetime.now().astimezone().isoformat(timespec="seconds"))
+    subject: str = ""
+    stream: StreamInfo
+    device: DeviceSettings
+    force_scale: ForceScale = ForceScale()
+    protocol: dict[str, Any] | None = None
+
+    def save(self, folder: Path) -> None:
+        write_versioned(folder / HEADER_FILE, FORMAT, VERSION, self.model_dump(mode="json"))
+
+
+def is_session(path: Path) -> bool:
+    return (path / HEADER_FILE).is_file()
+
+
+def read_header(folder: Path) -> SessionHeader:
+    try:
+        return SessionHeader.model_validate(read_versioned(folder / HEADER_FILE, FORMAT, VERSION))
+    except ValidationError as error:
+        raise MyoloopError(
+            f"{folder / HEADER_FILE} is damaged ({first_problem(error)}). Restore it from a backup."
+        ) from None

@@ -1,0 +1,13 @@
+"""Set up if need be, then run the tests. Arguments go to pytest."""
+
+import subprocess
+import sys
+
+from environment import PYTHON, ROOT, prepare
+
+prepare("dev", programs=[("Xvfb", "xvfb"), ("git", "git")])
+sys.exit(
+    subprocess.run(
+        [str(PYTHON), "-m", "pytest", "-n", "auto", "--dist", "worksteal", *sys.argv[1:]], cwd=ROOT
+    ).returncode
+)

@@ -1,0 +1,51 @@
+import numpy as np
+import pytest
+from PySide6.QtCore import Qt
+from PySide6.QtGui import QColor, QImage
+
+from app.window.main_window import MainWindow
+from app.window.style import apply_style
+from drivers.device import DeviceSettings
+
+
+@pytest.fixture
+def open_window(qapp, qtbot, tmp_path):
+    """Opens the main window; keyword arguments are its device settings."""
+    if not qapp.styleSheet():
+        apply_style(qapp)
+
+    def open_(filters=None, **device):
+        window = MainWindow(DeviceSettings(**device), filters)
+        qtbot.addWidget(window)
+        window.setup.folder.setText(str(tmp_path / "sessions"))
+        window.show()
+        return window
+
+    return open_
+
+
+@pytest.fixture
+def until(qtbot):
+    """Waits for a condition, with room for a busy machine."""
+    return lambda condition: qtbot.waitUntil(lambda: bool(condition()), timeout=150_000)
+
+
+@pytest.fixture
+def click(qtbot, until):
+    def press(button):
+        until(lambda: button.isEnabled() and button.isVisible())
+        qtbot.mouseClick(button, Qt.MouseButton.LeftButton)
+
+    return press
+
+
+@pytest.fixture
+def pixels():
+    """Counts a widget's pixels that are close to a colour."""
+
+    def count(widget, colour):
+        image = widget.grab().toImage().convertToFormat(QImage.Format.Format_RGBA8888)
+        rgb = np.frombuffer(image.constBits(), np.uint8).reshape(-1, 4)[:, :3].astype(np.int16)
+        return int((np.abs(rgb - QColor(colour).getRgb()[:3]).max(axis=1) < 40).sum())
+
+    return count
