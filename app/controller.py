@@ -7,13 +7,14 @@ from typing import Any
 
 from drivers.device import DeviceSettings
 from drivers.errors import MyoloopError
-from offline.session_results import LIVE, next_result_folder
+from offline.session_results import next_result_folder
 from offline.worker.client import DECOMPOSE, Job, Worker
 from realtime.engine.client import ENGINE_GONE, EngineClient
 from realtime.protocol.files import Protocol
 
+from .trial_jobs import TrialJobs
+
 Event = dict[str, Any]
-TEACHES_LIVE_FILTERS = ("trapezoid",)
 
 
 class SessionController:
@@ -27,12 +28,11 @@ class SessionController:
         self.settings = DeviceSettings()
         self.worker = Worker()
         self.session: Path | None = None
-        self.live_job: Job | None = None
+        self.trial_jobs = TrialJobs(self)
         self.full_job: Job | None = None
         self._background = ThreadPoolExecutor(1)
         self._connecting: Future[EngineClient] | None = None
         self._awaited: list[tuple[Future[Any], Callable[[Any], object] | None]] = []
-        self._trial_start = 0
         self._has_trials = False
 
     @property
@@ -63,7 +63,7 @@ class SessionController:
         folder = folder.absolute()
         content = protocol.model_dump(mode="json") if protocol else None
         self.ask("start", folder=str(folder), subject=subject, protocol=content, seconds=seconds)
-        self.session, self.live_job, self._has_trials = folder, None, False
+        self.session, self._has_trials = folder, False
         if protocol:
             self.worker.start()
 
@@ -116,50 +116,18 @@ class SessionController:
         return events
 
     def _react(self, event: Event) -> None:
-        if event["kind"] == "trial_started":
-            self._trial_start = event["sample"]
-        elif event["kind"] == "trial_ended":
+        self.trial_jobs.on_event(event)
+        if event["kind"] == "trial_ended":
             self._has_trials |= event["status"] != "interrupted"
-            if event["task"] in TEACHES_LIVE_FILTERS and event["status"] == "accepted":
-                self._learn_live_filters(self._trial_start, event["sample"])
         elif event["kind"] == "session_closed" and self._has_trials and self.session:
-            if self.live_job:
-                self.worker.cancel(self.live_job)
-            self.decompose(
-                self.session, next_result_folder(self.session), settings={"seed": self.settings.seed}
-            )
-
-    def _learn_live_filters(self, start: int, stop: int) -> None:
-        # An unpaced session has no rest to learn in, and nobody watching.
-        if (
-            self.engine
-            and self.session
-            and self.settings.speed
-            and not (self.live_job or self.engine.status["units"])
-        ):
-            self.live_job = self.worker.submit(
-                DECOMPOSE,
-                threads=1,
-                path=str(self.session),
-                out=str(next_result_folder(self.session, LIVE)),
-                settings={"preset": "quick", "seed": self.settings.seed},
-                spans=[[start, stop]],
-            )
+            self.decompose(self.session, next_result_folder(self.session), settings={"seed": self.settings.seed})
 
     def _job_events(self) -> list[Event]:
-        events: list[Event] = []
-        if (job := self.live_job) and job.state != "running":
-            self.live_job = None
-            if job.state == "done" and self.engine:
-                self.ask("load_filters", path=job.value["folder"])
-            elif job.state == "failed":
-                events.append({"kind": "notice", "message": f"No live units. {job.message}"})
+        events = self.trial_jobs.poll()
         if (job := self.full_job) and job.state != "running":
             self.full_job = None
             if job.state == "done":
                 events.append({"kind": "decomposed", **job.value})
             else:
-                events.append(
-                    {"kind": "problem" if job.state == "failed" else "notice", "message": job.message}
-                )
+                events.append({"kind": "problem" if job.state == "failed" else "notice", "message": job.message})
         return events

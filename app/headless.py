@@ -73,9 +73,7 @@ def _drive(
                     case "protocol_ended" if not event["completed"]:
                         notices.append("The protocol did not reach its end.")
                     case "session_closed" if fault or event["failure"]:
-                        raise MyoloopError(
-                            f"{fault or event['failure']} What came before is kept in {folder}."
-                        )
+                        raise MyoloopError(f"{fault or event['failure']} What came before is kept in {folder}.")
                     case "session_closed" if controller.full_job is None:
                         return Outcome(folder, None, tuple(notices))
                     case "session_closed":

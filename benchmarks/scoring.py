@@ -10,9 +10,7 @@ def paired_agreements(reference, found, fs) -> list[float]:
     """Rates of agreement under the best one-to-one pairing of units."""
     if not reference or not found:
         return []
-    table = np.array(
-        [[agreement(known, train, fs) for train in found.values()] for known in reference.values()]
-    )
+    table = np.array([[agreement(known, train, fs) for train in found.values()] for known in reference.values()])
     return table[linear_sum_assignment(np.where(table >= 0.3, table, 0), maximize=True)].tolist()
 
 
@@ -26,9 +24,7 @@ def regular_units(found, fs) -> int:
     for train in sorted(found.values(), key=len, reverse=True):
         intervals_ms = np.diff(train) * 1000 / fs
         usual = intervals_ms[(intervals_ms >= 25) & (intervals_ms <= 250)]
-        steady = (
-            len(train) >= 50 and len(usual) >= 0.8 * len(intervals_ms) and usual.std() < 0.3 * usual.mean()
-        )
+        steady = len(train) >= 50 and len(usual) >= 0.8 * len(intervals_ms) and usual.std() < 0.3 * usual.mean()
         if steady and all(common_spikes(other, train, fs)[0] < 0.3 * len(train) for other in counted):
             counted.append(train)
     return len(counted)

@@ -73,7 +73,8 @@ class Recording:
         start_s, stop_s = start_s or 0.0, length_s if stop_s is None else stop_s
         if not 0 <= start_s < min(stop_s, length_s):
             raise MyoloopError(
-                f"{start_s:g} to {stop_s:g} s is not a stretch of {self.path}. Start before the stop, within 0 to {length_s:g} s."
+                f"{start_s:g} to {stop_s:g} s is not a stretch of {self.path}. "
+                f"Start before the stop, within 0 to {length_s:g} s."
             )
         return round(start_s * self.fs), round(min(stop_s, length_s) * self.fs)
 

@@ -54,9 +54,7 @@ class Replay:
         self._next_sample += alike
         if not valid[0]:
             return None
-        others = [
-            column[start : start + alike] for column in (self._force, self._trigger) if column is not None
-        ]
+        others = [column[start : start + alike] for column in (self._force, self._trigger) if column is not None]
         counts = np.column_stack([self._recording.emg(start, start + alike), *others])
         return Block(first, counts.astype("<f4"))
 

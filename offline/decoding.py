@@ -31,9 +31,7 @@ class Decoded:
         write_table(folder / "spikes.tsv", ("unit", "sample", "emitted"), rows)
 
 
-def decode(
-    recording: Recording, filters: FilterBank, block: int = 16, progress: Progress = silent
-) -> Decoded:
+def decode(recording: Recording, filters: FilterBank, block: int = 16, progress: Progress = silent) -> Decoded:
     if block < 1:
         raise MyoloopError(f"A block of {block} samples is not possible. Give 1 or more.")
     filters.require_fit(recording.fs, recording.grids)

@@ -24,8 +24,7 @@ def describe(recording: Recording) -> dict[str, Any]:
         "mvc": recording.mvc,
         "stored_units": len(recording.units),
         "trials": [
-            asdict(trial) | {"start_s": trial.start / fs, "stop_s": trial.stop / fs}
-            for trial in recording.trials
+            asdict(trial) | {"start_s": trial.start / fs, "stop_s": trial.stop / fs} for trial in recording.trials
         ],
         "notices": list(recording.notices),
     }

@@ -77,9 +77,7 @@ def save_result(result: Result, folder: str | Path) -> None:
 
 def _write_files(result: Result, folder: Path) -> None:
     units = result.units
-    write_table(
-        folder / "spikes.tsv", ("unit", "sample"), ((u.id, s) for u in units for s in u.spikes.tolist())
-    )
+    write_table(folder / "spikes.tsv", ("unit", "sample"), ((u.id, s) for u in units for s in u.spikes.tolist()))
     write_table(
         folder / "units.tsv",
         ("unit", *SCORES, "spikes", "grid"),
@@ -142,6 +140,4 @@ def load_result(folder: str | Path) -> Result:
             notices=tuple(header["notices"]),
         )
     except (FileNotFoundError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile):
-        raise MyoloopError(
-            f"The result {folder} is damaged or incomplete. Decompose again to remake it."
-        ) from None
+        raise MyoloopError(f"The result {folder} is damaged or incomplete. Decompose again to remake it.") from None

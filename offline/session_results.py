@@ -18,7 +18,5 @@ def latest_result_folder(session: Path, kind: str = FULL) -> Path | None:
 
 
 def _numbered(session: Path, kind: str) -> dict[int, Path]:
-    endings = {
-        folder.name.removeprefix(f"{kind}-"): folder for folder in (session / "results").glob(f"{kind}-*")
-    }
+    endings = {folder.name.removeprefix(f"{kind}-"): folder for folder in (session / "results").glob(f"{kind}-*")}
     return {int(ending): folder for ending, folder in endings.items() if ending.isdecimal()}

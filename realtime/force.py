@@ -50,14 +50,10 @@ class ForceScale(BaseModel):
         if self.zero is None:
             raise MyoloopError("The load cell has no zero yet. Tare it unloaded, then calibrate.")
         if not load_n > 0:
-            raise MyoloopError(
-                f"A known load of {load_n:g} N cannot calibrate. Enter its weight, above zero."
-            )
+            raise MyoloopError(f"A known load of {load_n:g} N cannot calibrate. Enter its weight, above zero.")
         change = float(np.mean(loaded_signal)) - self.zero
         if abs(change) <= 10 * float(np.std(loaded_signal)):
-            raise MyoloopError(
-                "The load cell shows no steady load. Hang the load, let it settle, and try again."
-            )
+            raise MyoloopError("The load cell shows no steady load. Hang the load, let it settle, and try again.")
         return self.model_copy(update={"newtons_per_unit": load_n / change})
 
 

@@ -59,6 +59,4 @@ def require_unused(folder: Path) -> None:
         raise MyoloopError(f"{folder} already holds data, which is never overwritten. Choose a new folder.")
     parent = next(path for path in (folder.absolute(), *folder.absolute().parents) if path.exists())
     if not parent.is_dir() or not os.access(parent, os.W_OK):
-        raise MyoloopError(
-            f"Cannot create {folder}: {parent} is not a writable folder. Choose another place."
-        )
+        raise MyoloopError(f"Cannot create {folder}: {parent} is not a writable folder. Choose another place.")

@@ -64,12 +64,7 @@ def _install_system_packages(packages: list[str]) -> None:
     print("Installing system packages:", *packages, flush=True)
     if shutil.which(apt[0]) and shutil.which("apt-get"):
         subprocess.run([*apt, "update"], check=False)
-        if (
-            subprocess.run(
-                [*apt, "install", "-y", "--no-install-recommends", *packages], check=False
-            ).returncode
-            == 0
-        ):
+        if subprocess.run([*apt, "install", "-y", "--no-install-recommends", *packages], check=False).returncode == 0:
             return
     sys.exit(
         f"These system packages are missing (Debian names): {' '.join(packages)}. Have them installed, then try again."
@@ -77,9 +72,7 @@ def _install_system_packages(packages: list[str]) -> None:
 
 
 def _install_python_packages(extras: str) -> None:
-    wanted = hashlib.sha256(
-        b"".join((ROOT / name).read_bytes() for name in ("pyproject.toml", "constraints.txt"))
-    )
+    wanted = hashlib.sha256(b"".join((ROOT / name).read_bytes() for name in ("pyproject.toml", "constraints.txt")))
     stamp = ENVIRONMENT / f"installed-{extras}"
     if stamp.exists() and stamp.read_text(encoding="ascii") == wanted.hexdigest():
         return
@@ -91,8 +84,6 @@ def _install_python_packages(extras: str) -> None:
     except (subprocess.CalledProcessError, SystemExit):
         sys.exit("This Python cannot make a virtual environment. Install python3-venv, then try again.")
     pip = [str(PYTHON), "-m", "pip", "install", "--quiet", "--disable-pip-version-check", "--no-compile"]
-    if subprocess.run(
-        [*pip, "-c", "constraints.txt", "-e", f".[{extras}]" if extras else "."], cwd=ROOT
-    ).returncode:
+    if subprocess.run([*pip, "-c", "constraints.txt", "-e", f".[{extras}]" if extras else "."], cwd=ROOT).returncode:
         sys.exit("pip could not install Myoloop's packages. See its message above, and check the network.")
     stamp.write_text(wanted.hexdigest(), encoding="ascii")

@@ -5,7 +5,7 @@ import sys
 
 from environment import PYTHON, ROOT, prepare
 
-prepare("dev", programs=[("Xvfb", "xvfb"), ("git", "git")])
+prepare("dev", programs=[("Xvfb", "xvfb"), ("xauth", "xauth"), ("git", "git")])
 sys.exit(
     subprocess.run(
         [str(PYTHON), "-m", "pytest", "-n", "auto", "--dist", "worksteal", *sys.argv[1:]], cwd=ROOT

@@ -57,6 +57,7 @@ def made_once(tmp_path_factory):
     """Builds a costly file or folder once for all test processes. Treat it as read-only."""
     base = tmp_path_factory.getbasetemp()
     shared = base.parent if "PYTEST_XDIST_WORKER" in os.environ else base
+    shared = Path(os.environ.get("MYOLOOP_TEST_CACHE", shared))  # set it to keep them between runs
 
     def get(name, build):
         with FileLock(shared / f"{name}.lock"):
@@ -73,9 +74,7 @@ def succeed(*arguments):
 
 @pytest.fixture(scope="session")
 def demo_session(made_once):
-    return made_once(
-        "demo", lambda out: succeed("run", "--protocol", "demo", "--fast", "--seed", 7, "--out", out)
-    )
+    return made_once("demo", lambda out: succeed("run", "--protocol", "demo", "--fast", "--seed", 7, "--out", out))
 
 
 @pytest.fixture(scope="session")

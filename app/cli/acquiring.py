@@ -35,9 +35,7 @@ def window(
         return
     from ..window.launch import open_window
 
-    open_window(
-        shared.device_settings(device, address, replay, seed, False, grid, fs, driver_options), path, filters
-    )
+    open_window(shared.device_settings(device, address, replay, seed, False, grid, fs, driver_options), path, filters)
 
 
 @commands.command()
@@ -84,33 +82,6 @@ def record(
     with progress_bar() as progress:
         outcome = headless.record(seconds, out, settings, subject, progress)
     _summarise(outcome)
-
-
-@commands.command()
-def emulate(
-    device: Annotated[str, Argument(help="The device whose wire protocol to speak.")],
-    port: Annotated[int, Option(min=0, max=65535, help="On loopback; 0 takes a free one.")] = 0,
-    protocol: Annotated[
-        str | None, Option(metavar="NAME_OR_FILE", help="A protocol for the subject to act out.")
-    ] = None,
-    seed: shared.Seed = 0,
-    driver_options: shared.DriverOptions = None,
-) -> None:
-    """Serve the simulated subject in a device's wire protocol, until Ctrl+C."""
-    import threading
-
-    from drivers.device import Cue
-    from drivers.emulators.performer import DEFAULT_SCRIPT
-    from drivers.registry import emulator_class
-    from realtime.protocol.files import load_protocol
-
-    segments = load_protocol(protocol).segments() if protocol else []
-    script = [Cue(effort=segment.effort, path=segment.path) for segment in segments] or DEFAULT_SCRIPT
-    emulator = emulator_class(device)(
-        port, shared.device_settings(seed=seed, assignments=driver_options), script
-    )
-    print(f"Emulating {device} on {emulator.address}", flush=True)
-    emulator.serve(threading.Event())
 
 
 def _summarise(outcome: "Outcome") -> None:

@@ -12,23 +12,15 @@ if TYPE_CHECKING:
 RecordingPath = Annotated[Path, Argument(help="A session folder or a recording file.", show_default=False)]
 Out = Annotated[Path, Option(help="A new or empty folder to write to.", show_default=False)]
 DeviceName = Annotated[str, Option("--device", help="The amplifier, or 'sim' for the simulated subject.")]
-Address = Annotated[
-    str | None, Option(metavar="HOST:PORT", help="Where the device is, if not at its default.")
-]
+Address = Annotated[str | None, Option(metavar="HOST:PORT", help="Where the device is, if not at its default.")]
 ReplayFile = Annotated[Path | None, Option("--replay", help="Stream this recording in place of a device.")]
 Seed = Annotated[int, Option(min=0, help="Fixes everything random.")]
 Fast = Annotated[bool, Option("--fast", help="Run the simulator or the replay unpaced.")]
 Subject = Annotated[str, Option(help="The subject's code, never their name.")]
-GridCode = Annotated[
-    str | None, Option("--grid", metavar="CODE", help="The electrode grid, such as GR08MM1305.")
-]
-GridCodes = Annotated[
-    list[str] | None, Option("--grid", metavar="CODE", help="An electrode grid; repeat for more.")
-]
+GridCode = Annotated[str | None, Option("--grid", metavar="CODE", help="The electrode grid, such as GR08MM1305.")]
+GridCodes = Annotated[list[str] | None, Option("--grid", metavar="CODE", help="An electrode grid; repeat for more.")]
 Rate = Annotated[float | None, Option("--fs", metavar="HZ", min=1, help="The sampling rate.")]
-DriverOptions = Annotated[
-    list[str] | None, Option("--set", metavar="NAME=VALUE", help="A driver's own option.")
-]
+DriverOptions = Annotated[list[str] | None, Option("--set", metavar="NAME=VALUE", help="A driver's own option.")]
 
 
 def device_settings(
@@ -57,9 +49,7 @@ def device_settings(
     if replay:
         options |= {"grid": grids[0] if grids else None, "fs": fs}
     elif name == "sim" and address:
-        raise MyoloopError(
-            "--address is for an amplifier, but the device is the simulator. Add --device NAME."
-        )
+        raise MyoloopError("--address is for an amplifier, but the device is the simulator. Add --device NAME.")
     return DeviceSettings(
         name="replay" if replay else name,
         address=address,

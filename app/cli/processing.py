@@ -1,6 +1,5 @@
 """Commands that read a stored recording."""
 
-import json
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -13,41 +12,12 @@ commands = Typer()
 
 
 @commands.command()
-def info(
-    path: shared.RecordingPath,
-    as_json: Annotated[bool, Option("--json", help="Print one JSON object.")] = False,
-    grid: shared.GridCode = None,
-    fs: shared.Rate = None,
-) -> None:
-    """Describe a recording."""
-    from offline.description import describe
-    from offline.formats.opening import open_recording
-
-    description = describe(open_recording(path, grid=grid, fs=fs))
-    if as_json:
-        print(json.dumps(description))
-        return
-    trials, notices = description.pop("trials"), description.pop("notices")
-    for name, value in description.items():
-        print(f"{name}: {value}")
-    for trial in trials:
-        print(
-            "trial {index}: {name}, {start_s:.1f} to {stop_s:.1f} s, {status} {reason}".format(
-                **trial
-            ).strip()
-        )
-    show_notices(notices)
-
-
-@commands.command()
 def decompose(
     path: shared.RecordingPath,
     out: shared.Out,
     start: Annotated[float | None, Option(metavar="S", help="Begin at this second.")] = None,
     stop: Annotated[float | None, Option(metavar="S", help="End at this second.")] = None,
-    mode: Annotated[
-        Literal["steady", "ballistic"], Option(help="'ballistic' keeps onset bursts.")
-    ] = "steady",
+    mode: Annotated[Literal["steady", "ballistic"], Option(help="'ballistic' keeps onset bursts.")] = "steady",
     preset: Annotated[Literal["default", "quick"], Option(help="How long to search.")] = "default",
     grid: shared.GridCode = None,
     fs: shared.Rate = None,

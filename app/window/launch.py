@@ -26,9 +26,7 @@ def open_window(settings: DeviceSettings, path: Path | None = None, filters: Pat
 
     def show_error(kind: type[BaseException], error: BaseException, traceback: TracebackType | None) -> None:
         expected = isinstance(error, MyoloopError)
-        window.banner.tell(
-            str(error) if expected else f"Unexpected error: {error!r}. Recording is not affected.", True
-        )
+        window.banner.tell(str(error) if expected else f"Unexpected error: {error!r}. Recording is not affected.", True)
         if not expected:
             sys.__excepthook__(kind, error, traceback)
 

@@ -35,20 +35,20 @@ class MainWindow(QMainWindow):
         self.review = ReviewPage(self.controller)
         self._pages = (self.setup, self.signals, self.session, self.review)
         self.steps.tabBar().setObjectName("steps")
-        for page, name in zip(
-            self._pages, ("1  Set up", "2  Signals", "3  Session", "4  Review"), strict=True
-        ):
+        for page, name in zip(self._pages, ("1  Set up", "2  Signals", "3  Session", "4  Review"), strict=True):
             self.steps.addTab(page, name)
         self.steps.currentChanged.connect(self._on_step_changed)
         self.setup.signals_wanted.connect(lambda: self.steps.setCurrentWidget(self.signals))
         self.signals.session_wanted.connect(lambda: self.steps.setCurrentWidget(self.session))
         self.status = StatusBar(self.controller, lambda: Path(self.setup.folder.text()))
         self.setStatusBar(self.status)
-        self.setCentralWidget(QWidget())
-        layout = QVBoxLayout(self.centralWidget())
+        self.setCentralWidget(centre := QWidget())
+        layout = QVBoxLayout(centre)
         layout.setContentsMargins(0, 0, 0, 0)
         layout.addWidget(self.banner)
         layout.addWidget(self.steps, 1)
+        for page in self._pages:
+            page.refresh()
         self._frame = 0
         self._timer = QTimer(self, interval=FRAME_MS, timerType=Qt.TimerType.PreciseTimer)
         self._timer.timeout.connect(self._tick)
@@ -87,6 +87,9 @@ class MainWindow(QMainWindow):
         self._frame += 1
 
     def _on_event(self, event: Event) -> None:
+        for page in self._pages:
+            if listen := getattr(page, "on_event", None):
+                listen(event)
         match event["kind"]:
             case "problem" | "fault":
                 self.banner.tell(event["message"], problem=True)
@@ -98,9 +101,7 @@ class MainWindow(QMainWindow):
                 if self._filters:
                     self.controller.ask("load_filters", path=str(self._filters.absolute()))
             case "filters_loaded" if not event["units"]:
-                self.banner.tell(
-                    "No unit is clear enough to follow live. Check the contact of the electrodes."
-                )
+                self.banner.tell("No unit is clear enough to follow live. Check the contact of the electrodes.")
             case "session_closed":
                 self.session.subject_window.hide()
                 self.open_in_review(Path(event["folder"]))

@@ -41,17 +41,13 @@ class SessionPage(QWidget):
         self.pause_button = button("Pause", self._pause_or_resume)
         self.stop_button = button("Stop", lambda: controller.ask("stop"))
         layout = QGridLayout(self)
-        choices = row(
-            label("Protocol"), self.protocol, label("Subject's view"), self.monitor, None, self._now
-        )
+        choices = row(label("Protocol"), self.protocol, label("Subject's view"), self.monitor, None, self._now)
         layout.addLayout(choices, 0, 0, 1, 2)
         layout.addWidget(self.steps, 1, 0)
         layout.addWidget(self.rms_map, 2, 0)
         layout.addWidget(self.force_plot, 1, 1)
         layout.addWidget(self.raster, 2, 1)
-        layout.addLayout(
-            row(self._hint, None, self.pause_button, self.stop_button, self.start_button), 3, 0, 1, 2
-        )
+        layout.addLayout(row(self._hint, None, self.pause_button, self.stop_button, self.start_button), 3, 0, 1, 2)
         layout.setColumnStretch(0, 1)
         layout.setColumnStretch(1, 3)
         layout.setRowStretch(1, 2)
@@ -75,12 +71,10 @@ class SessionPage(QWidget):
             self._hint.setText("A session needs a device. Connect one in Set up.")
             return
         self._hint.setText("")
-        job = controller.live_job
+        job = controller.trial_jobs.job
         self.raster.waiting_text = f"Decomposing the last trial. {job.message}." if job else NO_UNITS_YET
         self.force_plot.refresh(engine)
-        self.rms_map.show_rms(
-            engine.info.grids, rms(engine.emg.latest(round(LIVE_WINDOW_S * engine.info.fs)))
-        )
+        self.rms_map.show_rms(engine.info.grids, rms(engine.emg.latest(round(LIVE_WINDOW_S * engine.info.fs))))
         self.raster.refresh(engine)
 
     def _list_steps(self) -> None:

@@ -1,6 +1,7 @@
 """Set up: who, with what, and the load cell's zero and scale."""
 
 from pathlib import Path
+from typing import Any
 
 from PySide6.QtCore import QTimer, Signal
 from PySide6.QtWidgets import (
@@ -95,9 +96,7 @@ class SetupPage(QWidget):
         self.force_plot = ForcePlot()
         self.load_kg = QDoubleSpinBox(minimum=0.01, maximum=500, value=5, suffix=" kg")
         self.tare_button = button("Tare", lambda: self._measure("tare", 0.0))
-        self.calibrate_button = button(
-            "Calibrate", lambda: self._measure("calibrate", self.load_kg.value() * GRAVITY)
-        )
+        self.calibrate_button = button("Calibrate", lambda: self._measure("calibrate", self.load_kg.value() * GRAVITY))
         self.force_state = label(role="hint")
         box = QGroupBox("Load cell")
         layout = QVBoxLayout(box)
@@ -109,7 +108,7 @@ class SetupPage(QWidget):
 
     def settings(self) -> DeviceSettings:
         name, initial = self.device.currentData(), self._initial
-        changes = {
+        changes: dict[str, Any] = {
             "name": name,
             "address": None,
             "replay": None,
@@ -144,11 +143,7 @@ class SetupPage(QWidget):
         if engine is not None:
             self.force_plot.refresh(engine)
             scale = engine.scale
-            zero = (
-                "Not tared; tare before calibrating."
-                if scale.zero is None
-                else f"Zero at {scale.zero:.4f} V."
-            )
+            zero = "Not tared; tare before calibrating." if scale.zero is None else f"Zero at {scale.zero:.4f} V."
             gain = f"{scale.newtons_per_unit:.1f} N per V." if scale.newtons_per_unit else "Not calibrated."
             state = state or f"{zero} {gain}"
         self.force_state.setText(state)
@@ -158,7 +153,7 @@ class SetupPage(QWidget):
 
         def measure() -> None:
             if self._controller.engine:
-                self._controller.ask(command, **({"load_n": load_n} if load_n else {}))
+                self._controller.ask(command, None, **({"load_n": load_n} if load_n else {}))
                 self._controller.ask("direct", load_n=0.0)
 
         self._controller.ask("direct", load_n=load_n, fidget=False)

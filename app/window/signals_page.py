@@ -37,9 +37,7 @@ class SignalsPage(QWidget):
         layout.addWidget(self.rms_map, 0, 1)
         layout.addWidget(self.force_plot, 1, 1)
         layout.addWidget(self.raster, 2, 1)
-        controls = row(
-            label("Channel spacing"), self._lane, self._filters_button, self._hint, None, self.next_button
-        )
+        controls = row(label("Channel spacing"), self._lane, self._filters_button, self._hint, None, self.next_button)
         layout.addLayout(controls, 3, 0, 1, 2)
         layout.setColumnStretch(0, 2)
         layout.setColumnStretch(1, 1)
@@ -50,17 +48,13 @@ class SignalsPage(QWidget):
     def refresh(self) -> None:
         engine = self._controller.engine
         self._filters_button.setEnabled(engine is not None and not self._controller.recording)
-        waiting = (
-            "Connecting…" if self._controller.connecting else "No device is connected. Connect one in Set up."
-        )
+        waiting = "Connecting…" if self._controller.connecting else "No device is connected. Connect one in Set up."
         self._hint.setText("" if engine else waiting)
         if engine is None:
             self.sweep.clear()
             return
         self.sweep.refresh(engine.emg, engine.info.fs)
-        self.rms_map.show_rms(
-            engine.info.grids, rms(engine.emg.latest(round(LIVE_WINDOW_S * engine.info.fs)))
-        )
+        self.rms_map.show_rms(engine.info.grids, rms(engine.emg.latest(round(LIVE_WINDOW_S * engine.info.fs))))
         self.force_plot.refresh(engine)
         self.raster.refresh(engine)
         self.raster.setVisible(bool(self.raster.units))

@@ -40,15 +40,11 @@ class StatusBar(QStatusBar):
         self.device.setText(f"{info.device}: {info.emg_channels} channels at {info.fs:g} Hz{fault}")
         restyle(self.device, "alarm", bool(fault))
         minutes, seconds = divmod(int((status["sample"] - status["origin"]) / info.fs), 60)
-        self.state.setText(
-            f"● Recording {minutes}:{seconds:02d}" if controller.recording else "Not recording"
-        )
+        self.state.setText(f"● Recording {minutes}:{seconds:02d}" if controller.recording else "Not recording")
         self.lost.setText(f"Lost frames: {status['lost']}")
         restyle(self.lost, "alarm", status["lost"] > 0)
         waited_ms = 1000 * (time.perf_counter() - engine.emg.arrived_s)
-        self.latency.setText(
-            f"Latency: {waited_ms:.0f} ms" if engine.emg.written and not fault else "Latency: –"
-        )
+        self.latency.setText(f"Latency: {waited_ms:.0f} ms" if engine.emg.written and not fault else "Latency: –")
         folder = self._data_folder().absolute()
         free = shutil.disk_usage(next((p for p in (folder, *folder.parents) if p.exists()), Path.home())).free
         left_s = free / (info.fs * info.columns * np.dtype(info.dtype).itemsize)

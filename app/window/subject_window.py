@@ -76,9 +76,7 @@ class SubjectWindow(QWidget):
         with QPainter(self) as painter:
             painter.fillRect(self.rect(), QColor(BACKGROUND))
             if len(self._path):
-                edges = np.concatenate(
-                    [np.add(self._path, (0, BAND_PCT)), np.add(self._path, (0, -BAND_PCT))[::-1]]
-                )
+                edges = np.concatenate([np.add(self._path, (0, BAND_PCT)), np.add(self._path, (0, -BAND_PCT))[::-1]])
                 painter.setPen(Qt.PenStyle.NoPen)
                 painter.setBrush(QColor(BAND))
                 painter.drawPolygon(self._pixels(edges))

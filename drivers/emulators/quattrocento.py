@@ -53,9 +53,7 @@ class QuattrocentoEmulator:
 
     def _performer(self, configuration: wire.Configuration) -> Performer:
         grids = self._settings.grids[:1] * (configuration.channel_set + 1)
-        return Performer(
-            self._settings.model_copy(update={"fs": configuration.rate_hz, "grids": grids}), self._script
-        )
+        return Performer(self._settings.model_copy(update={"fs": configuration.rate_hz, "grids": grids}), self._script)
 
 
 def encode_frames(block: Block, configuration: wire.Configuration) -> bytes:

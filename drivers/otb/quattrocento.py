@@ -98,7 +98,5 @@ class Quattrocento:
             except OSError:
                 data = b""
         if not data:
-            raise DeviceError(
-                f"The Quattrocento at {self._address} closed the connection. Check its cable and power."
-            )
+            raise DeviceError(f"The Quattrocento at {self._address} closed the connection. Check its cable and power.")
         self._blocks.extend(Block(first, frames[:, self._words]) for first, frames in self._parser.feed(data))

@@ -37,9 +37,7 @@ class Simulator:
             nominal_newtons_per_unit=1 / CELL_V_PER_N,
             trigger_column=channels + 1,
         )
-        conditions = {
-            name: value for name, value in settings.options.items() if name in Conditions.model_fields
-        }
+        conditions = {name: value for name, value in settings.options.items() if name in Conditions.model_fields}
         others = {name: value for name, value in settings.options.items() if name not in conditions}
         try:
             traits = Traits.model_validate({"seed": settings.seed, **others})

@@ -17,9 +17,7 @@ STEP_MM = 0.5
 LONGEST_TRAVEL_MM = 110.0
 BUNDLES_PER_UNIT = 10
 ANISOTROPY = 5.0
-FAR_FIELD = (
-    3.2e-4  # in a limb a dipole's potential levels off with distance, and the remote reference hears it
-)
+FAR_FIELD = 3.2e-4  # in a limb a dipole's potential levels off with distance, and the remote reference hears it
 SKIN_MM = 1.5
 WIDTH_MM, DEPTH_MM = 70.0, 25.0
 SOURCE_STRENGTH = 38000.0  # gives a typical subject about 165 µV RMS at 26% MVC
@@ -86,21 +84,15 @@ def surface_potentials(muscle: Muscle, positions_mm: np.ndarray, traits: Traits)
     table = np.empty((len(muscle.fibres), len(travel), len(along)), np.float32)
     for unit, fibres in enumerate(muscle.fibres):
         depth = muscle.depth_mm[unit, :, None] + traits.fat_mm + SKIN_MM
-        radial = (ANISOTROPY * (depth**2 + (muscle.across_mm[unit, :, None] - across) ** 2)).astype(
-            np.float32
-        )
+        radial = (ANISOTROPY * (depth**2 + (muscle.across_mm[unit, :, None] - across) ** 2)).astype(np.float32)
         end_plate = muscle.end_plate_mm[unit].astype(np.float32)
         lead_field = np.zeros(table.shape[1:], np.float32)
         for direction, tendon in ((1, muscle.distal_tendon_mm), (-1, muscle.proximal_tendon_mm)):
             on_fibre = travel[:, None] < np.abs(tendon[unit] - end_plate)
             ahead = direction * (along - end_plate[:, None]) - travel[:, None, None]
             squared = radial + ahead**2
-            lead_field += np.einsum(
-                "tb,tbc->tc", on_fibre.astype(np.float32), ahead / (squared * np.sqrt(squared))
-            )
-            lead_field += (
-                direction * FAR_FIELD * gaussian_filter1d(on_fibre.sum(axis=1, dtype=float), 12)[:, None]
-            )
+            lead_field += np.einsum("tb,tbc->tc", on_fibre.astype(np.float32), ahead / (squared * np.sqrt(squared)))
+            lead_field += direction * FAR_FIELD * gaussian_filter1d(on_fibre.sum(axis=1, dtype=float), 12)[:, None]
         potential = fftconvolve(lead_field, membrane_slope[:, None], axes=0)[: len(travel)]
         table[unit] = potential * (SOURCE_STRENGTH * fibres / BUNDLES_PER_UNIT)
     return table

@@ -53,9 +53,7 @@ class Subject:
         self._twitch_time = np.concatenate([muscle.twitch_time_s for muscle in muscles])
         twitch = np.concatenate([muscle.twitch for muscle in muscles])
         self._drives = np.linspace(0, 100, 101)
-        forces = np.array(
-            [pool.steady_force(d, self._threshold, twitch, self._twitch_time) for d in self._drives]
-        )
+        forces = np.array([pool.steady_force(d, self._threshold, twitch, self._twitch_time) for d in self._drives])
         self._twitch, self._forces_pct = 100 * twitch / forces[-1], 100 * forces / forces[-1]
         self._fatigue_per_spike = traits.fatigability * (0.8e-4 + 1.6e-5 * self._threshold)
         self.mvc_n = float(np.random.default_rng([traits.seed, 1000]).uniform(280, 450))
@@ -134,9 +132,7 @@ class Subject:
         due = np.floor(pulses) > np.floor(pulses - cue.stimulation_hz / self.fs + 1e-9)
         return due & (cue.level_pct(clock, self.fs) > 0)
 
-    def _skin_potential(
-        self, samples: int, unit: np.ndarray, time: np.ndarray, steps: np.ndarray
-    ) -> np.ndarray:
+    def _skin_potential(self, samples: int, unit: np.ndarray, time: np.ndarray, steps: np.ndarray) -> np.ndarray:
         parts = []
         for place, (first_unit, table) in enumerate(self._tables):
             emg = np.concatenate([self._tails[place], np.zeros((samples, table.shape[2]), np.float32)])

@@ -30,9 +30,7 @@ class Truth:
         unit, onset, peak, velocity = table.T
         folder.mkdir(exist_ok=True)
         spikes = np.column_stack([unit, np.rint(peak) - first_sample, onset - first_sample, velocity])
-        units = np.column_stack(
-            [range(len(self.threshold_pct)), self.threshold_pct, self.rested_velocity_m_s]
-        )
+        units = np.column_stack([range(len(self.threshold_pct)), self.threshold_pct, self.rested_velocity_m_s])
         for name, rows, header, formats in (
             ("spikes.tsv", spikes, "unit\tsample\tonset_sample\tcv_m_s", ("%d", "%d", "%.2f", "%.3f")),
             ("units.tsv", units, "unit\tthreshold_pct\trested_cv_m_s", ("%d", "%.2f", "%.3f")),

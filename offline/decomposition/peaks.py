@@ -30,9 +30,7 @@ def two_means_threshold(heights: np.ndarray, start: float) -> float:
         high = 0
         for height in heights:
             if height * height > threshold:
-                high_sum += min(
-                    height * height, 4 * threshold
-                )  # a few huge artefacts must not become the class
+                high_sum += min(height * height, 4 * threshold)  # a few huge artefacts must not become the class
                 high += 1
             else:
                 low_sum += height * height

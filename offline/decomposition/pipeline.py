@@ -18,9 +18,7 @@ from offline.result import Result, Unit
 from offline.trains import shared_share
 
 SHORTEST_S = 2.0
-NO_UNITS_HINT = (
-    "No motor unit was found. Check the contact of the electrodes, and that the muscle was active."
-)
+NO_UNITS_HINT = "No motor unit was found. Check the contact of the electrodes, and that the muscle was active."
 
 
 # BLAS threads spin while they wait, which on a busy machine costs far more than they gain.

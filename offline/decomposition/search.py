@@ -82,9 +82,7 @@ def _distinct(trains: list[np.ndarray], fs: float, share: float) -> list[np.ndar
     return kept
 
 
-def _settle(
-    separator: Separator, trains: list[np.ndarray], ridge: float, spacing: int, steps: int
-) -> list[np.ndarray]:
+def _settle(separator: Separator, trains: list[np.ndarray], ridge: float, spacing: int, steps: int) -> list[np.ndarray]:
     """Alternate thresholding and relearning; a candidate leaves the batch once it stops changing."""
     settled = []
     for _ in range(steps):

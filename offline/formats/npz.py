@@ -26,13 +26,9 @@ def read_npz(path: Path, options: ReadOptions) -> Recording:
     if emg is None or emg.ndim != 2 or emg.dtype.kind not in "fiu" or not emg.size:
         raise MyoloopError(f"{path} has no 'emg' array of numbers. Save one, channels x samples, in µV.")
     if len(emg) > MOST_CHANNELS:
-        raise MyoloopError(
-            f"{path}: 'emg' has {len(emg)} rows, too many for channels. Save it as channels x samples."
-        )
+        raise MyoloopError(f"{path}: 'emg' has {len(emg)} rows, too many for channels. Save it as channels x samples.")
     if force is not None and len(force) != emg.shape[1]:
-        raise MyoloopError(
-            f"{path}: 'force' has {len(force)} samples and 'emg' {emg.shape[1]}. Make them equal."
-        )
+        raise MyoloopError(f"{path}: 'force' has {len(force)} samples and 'emg' {emg.shape[1]}. Make them equal.")
     grids, notices = resolve_grids(path, len(emg), code, options)
     return Recording(
         path=path,

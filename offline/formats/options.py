@@ -22,9 +22,7 @@ def resolve_fs(path: Path, stored: float | None, options: ReadOptions) -> float:
     if fs is None:
         raise MyoloopError(f"{path} does not give its sampling rate. State it with --fs HZ.")
     if not (np.isfinite(fs) and 100 <= fs <= 1e6):
-        raise MyoloopError(
-            f"{fs:g} Hz is not a usable sampling rate for {path}. State the right one with --fs HZ."
-        )
+        raise MyoloopError(f"{fs:g} Hz is not a usable sampling rate for {path}. State the right one with --fs HZ.")
     return float(fs)
 
 
@@ -34,9 +32,7 @@ def resolve_grids(
     """The grids that cover the channels, and a notice if they were assumed."""
     code = options.grid or stored_code
     if code is None and channels == 64:
-        notice = (
-            f"{path.name} names no grid, so {DEFAULT_GRID} is assumed. Give --grid CODE if it was another."
-        )
+        notice = f"{path.name} names no grid, so {DEFAULT_GRID} is assumed. Give --grid CODE if it was another."
         return (Placement(grid=load_grid(DEFAULT_GRID)),), (notice,)
     if code is None:
         notice = f"{path.name} names no grid, so nothing spatial can be measured. Give --grid CODE."
@@ -44,6 +40,7 @@ def resolve_grids(
     grid = load_grid(code)
     if channels % grid.size:
         raise MyoloopError(
-            f"{path} has {channels} EMG channels, but the grid {grid.code} has {grid.size}. Name the right one with --grid."
+            f"{path} has {channels} EMG channels, but the grid {grid.code} has {grid.size}. "
+            "Name the right one with --grid."
         )
     return in_sequence([Placement(grid=grid)] * (channels // grid.size)), ()

@@ -35,9 +35,7 @@ def read_otb_mat(path: Path, options: ReadOptions) -> Recording:
         if (match := EMG_LABEL.search(label)) and not any(word in label for word in NOT_EMG)
     }
     if data.ndim != 2 or data.shape[1] != len(labels) or not emg:
-        raise MyoloopError(
-            f"{path} holds no OTBioLab+ EMG channels. Export the recording from OTBioLab+ as .mat."
-        )
+        raise MyoloopError(f"{path} holds no OTBioLab+ EMG channels. Export the recording from OTBioLab+ as .mat.")
     code = next(iter(emg.values()))["code"]
     grids, notices = resolve_grids(path, len(emg), code if code in grid_codes() else None, options)
     force = next((i for i, label in enumerate(labels) if "acquired data" in label and "MVC" in label), None)

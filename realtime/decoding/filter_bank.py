@@ -38,9 +38,7 @@ class FilterBank:
 
     def save(self, path: Path) -> None:
         with replacing(path) as file:
-            np.savez(
-                file, version=VERSION, **{field.name: getattr(self, field.name) for field in fields(self)}
-            )
+            np.savez(file, version=VERSION, **{field.name: getattr(self, field.name) for field in fields(self)})
 
 
 def load_filters(path: str | Path) -> FilterBank:
@@ -53,11 +51,7 @@ def load_filters(path: str | Path) -> FilterBank:
             check_version(path, int(stored["version"]), VERSION)
             values = {field.name: stored[field.name] for field in fields(FilterBank)}
     except (ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile):
-        raise MyoloopError(
-            f"{path} is damaged, or is not a filter file. Decompose again to remake it."
-        ) from None
+        raise MyoloopError(f"{path} is damaged, or is not a filter file. Decompose again to remake it.") from None
     values["fs"] = float(values["fs"])
-    values["grid_codes"], values["band_hz"] = (
-        tuple(values[name].tolist()) for name in ("grid_codes", "band_hz")
-    )
+    values["grid_codes"], values["band_hz"] = (tuple(values[name].tolist()) for name in ("grid_codes", "band_hz"))
     return FilterBank(**values)

@@ -49,9 +49,7 @@ class Acquisition:
             if block is not None:
                 self._take(block)
             elif time.monotonic() - self._last_block_s > SILENCE_LIMIT_S and self.info.device != "replay":
-                raise DeviceError(
-                    "The device has stopped sending. Check its cable and power, and connect again."
-                )
+                raise DeviceError("The device has stopped sending. Check its cable and power, and connect again.")
         except EndOfStream:
             self.held = True
             self.stop_recording("the replayed recording ended")
@@ -60,9 +58,7 @@ class Acquisition:
         if self.writer and self.writer.failure:
             self._fail(self.writer.failure)
 
-    def start_recording(
-        self, writer: SessionWriter, segments: list[Segment] | None, limit: int | None
-    ) -> None:
+    def start_recording(self, writer: SessionWriter, segments: list[Segment] | None, limit: int | None) -> None:
         self.writer, self._limit = writer, limit
         self.origin, self.lost, self.held = self.next_sample, 0, False
         self.emit("recording_started")
@@ -125,9 +121,7 @@ class Acquisition:
             self.actor.follow(self._cue())
 
     def _within_limit(self, samples: int) -> int:
-        return (
-            samples if self._limit is None else min(samples, self._limit - (self.next_sample - self.origin))
-        )
+        return samples if self._limit is None else min(samples, self._limit - (self.next_sample - self.origin))
 
     def _advance(self, force_signal: np.ndarray) -> None:
         recorded = self._within_limit(len(force_signal)) if self.writer else len(force_signal)

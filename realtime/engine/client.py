@@ -37,9 +37,7 @@ class EngineClient:
             raise DeviceError(contact["error"])
         self.pid = self._process.pid
         self.info = StreamInfo.model_validate(contact["info"])
-        self.emg, self.force, self.spikes = (
-            Ring(**contact["rings"][name]) for name in ("emg", "force", "spikes")
-        )
+        self.emg, self.force, self.spikes = (Ring(**contact["rings"][name]) for name in ("emg", "force", "spikes"))
         self.status: dict[str, Any] = {}
         self.alive = True
         self._events: queue.SimpleQueue[dict[str, Any]] = queue.SimpleQueue()

@@ -114,9 +114,7 @@ class Engine:
     def _accept(self) -> None:
         with suppress(OSError):
             while True:
-                threading.Thread(
-                    target=self._serve, args=(Link(self._listener.accept()[0]),), daemon=True
-                ).start()
+                threading.Thread(target=self._serve, args=(Link(self._listener.accept()[0]),), daemon=True).start()
 
     def _serve(self, link: Link) -> None:
         messages = link.messages()
@@ -125,9 +123,7 @@ class Engine:
             self._outboxes.append(outbox)
             threading.Thread(target=_send_all, args=(outbox, link), daemon=True).start()
             for request in messages:
-                outbox.put(
-                    {"reply": request["id"], **self._execute(request["command"], request["arguments"])}
-                )
+                outbox.put({"reply": request["id"], **self._execute(request["command"], request["arguments"])})
             self._outboxes.remove(outbox)
             outbox.put(None)
             if not self._outboxes:

@@ -25,9 +25,7 @@ class Protocol(Strict):
             if step.kind == "mvc":
                 break
             if step.kind != "rest":
-                raise ValueError(
-                    f"steps.{number}: its target is in % MVC, so an mvc step must come before it"
-                )
+                raise ValueError(f"steps.{number}: its target is in % MVC, so an mvc step must come before it")
         return self
 
     def segments(self) -> list[Segment]:

@@ -105,9 +105,7 @@ class ProtocolRunner:
         if segment.kind == "mvc" and status == "accepted" and len(signal):
             measures["peak_force"] = self._measure_mvc(signal)
         outcome = {"status": status, "reason": reason, "measures": measures}
-        self._emit(
-            "trial_ended", self._now, trial=self._trials, position=self.position, task=segment.kind, **outcome
-        )
+        self._emit("trial_ended", self._now, trial=self._trials, position=self.position, task=segment.kind, **outcome)
         self._trials += 1
 
     def _measure_mvc(self, signal: np.ndarray) -> float:

@@ -42,9 +42,7 @@ def rest_segment(seconds: float) -> Segment:
 def trial_segment(kind: str, name: str, effort: Effort, instruction: str, corners: Corners) -> Segment:
     end_s = COUNTDOWN_S + corners[-1][0]
     path = ((0.0, 0.0), *((COUNTDOWN_S + t, level) for t, level in corners), (end_s + AFTERMATH_S, 0.0))
-    return Segment(
-        kind, name, effort, path, ((0.0, "Get ready"), (COUNTDOWN_S, instruction), (end_s, "Relax"))
-    )
+    return Segment(kind, name, effort, path, ((0.0, "Get ready"), (COUNTDOWN_S, instruction), (end_s, "Relax")))
 
 
 class Strict(BaseModel):
@@ -83,9 +81,7 @@ class Trapezoid(Strict):
             (held_s, self.level_pct),
             (held_s + self.down_s, 0.0),
         )
-        return trial_segment(
-            "trapezoid", f"Trapezoid {self.level_pct:g}%", "track", "Follow the line", corners
-        )
+        return trial_segment("trapezoid", f"Trapezoid {self.level_pct:g}%", "track", "Follow the line", corners)
 
 
 class Ballistic(Strict):
@@ -100,9 +96,7 @@ class Ballistic(Strict):
             (self.hold_s, self.level_pct),
             (self.hold_s + 0.3, 0.0),
         )
-        return trial_segment(
-            "ballistic", f"Push {self.level_pct:g}%", "ballistic", "Push fast, and hold", corners
-        )
+        return trial_segment("ballistic", f"Push {self.level_pct:g}%", "ballistic", "Push fast, and hold", corners)
 
 
 Step = Annotated[Rest | Mvc | Trapezoid | Ballistic, Field(discriminator="kind")]

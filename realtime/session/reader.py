@@ -34,11 +34,7 @@ def read_session(folder: Path) -> Recording:
     counts = np.memmap(folder / SIGNALS_FILE, stream.dtype, "r", shape=shape) if samples else np.empty(shape)
     events = read_events(folder)
     latest = {event["kind"]: event for event in events}
-    scale = (
-        ForceScale.model_validate(latest["force_scale"]["scale"])
-        if "force_scale" in latest
-        else header.force_scale
-    )
+    scale = ForceScale.model_validate(latest["force_scale"]["scale"]) if "force_scale" in latest else header.force_scale
     gaps = [(e["sample"], min(e["sample"] + e["lost"], samples)) for e in events if e["kind"] == "gap"]
     notices = []
     if "recording_stopped" not in latest:

@@ -32,9 +32,7 @@ class SessionWriter:
             self._events = (folder / EVENTS_FILE).open("xb")
             header.save(folder)
         except OSError as error:
-            raise MyoloopError(
-                f"Cannot record into {folder} ({error.strerror}). Choose another folder."
-            ) from None
+            raise MyoloopError(f"Cannot record into {folder} ({error.strerror}). Choose another folder.") from None
         self._queue: queue.SimpleQueue[np.ndarray | dict[str, Any] | None] = queue.SimpleQueue()
         self._thread = threading.Thread(target=self._write_all, name="session writer")
         self._thread.start()
@@ -75,9 +73,7 @@ class SessionWriter:
                         synced_s = time.monotonic()
                 self._sync()
         except OSError as error:
-            self.failure = (
-                f"Writing to {self.folder} failed ({error.strerror}). Free some space, and record again."
-            )
+            self.failure = f"Writing to {self.folder} failed ({error.strerror}). Free some space, and record again."
 
     def _next_item(self) -> np.ndarray | dict[str, Any] | None:
         try:

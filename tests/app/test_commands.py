@@ -21,9 +21,7 @@ def test_the_demo(demo_session, myoloop):
     trial = info["trials"][3]
 
     def within(trains):
-        return {
-            unit: train[(train >= trial["start"]) & (train < trial["stop"])] for unit, train in trains.items()
-        }
+        return {unit: train[(train >= trial["start"]) & (train < trial["stop"])] for unit, train in trains.items()}
 
     truth, found = (
         read_trains(demo_session / "truth/spikes.tsv"),
@@ -78,10 +76,7 @@ def test_a_replayed_session_equals_its_source(tmp_path, myoloop):
 
 
 def test_decode_writes_when_each_spike_was_reported(tmp_path, myoloop, short_file, short_result):
-    assert (
-        myoloop("decode", short_file, "--filters", short_result, "--block", 64, "--out", tmp_path / "d")[0]
-        == 0
-    )
+    assert myoloop("decode", short_file, "--filters", short_result, "--block", 64, "--out", tmp_path / "d")[0] == 0
     table = np.genfromtxt(tmp_path / "d/spikes.tsv", names=True, dtype=int)
     assert len(table) > 300
     assert (table["emitted"] % 64 == 0).all()

@@ -21,9 +21,7 @@ def test_it_resembles_the_real_recording():
 
 def test_a_push_starts_with_a_burst_and_force_follows_after_a_delay():
     case = simulate([push()], seed=3)
-    assert (
-        np.median([np.diff(train).min() for train in case.truth.values() if len(train) > 20]) < 0.015 * 2048
-    )
+    assert np.median([np.diff(train).min() for train in case.truth.values() if len(train) > 20]) < 0.015 * 2048
     first_discharge = case.simulator.subject.truth.table()[:, 1].min()
     assert 0.015 < (np.argmax(case.recording.force > 1) - first_discharge) / 2048 < 0.07
 

@@ -14,9 +14,7 @@ from offline.trains import agreement, shared_share
 
 def test_agreement_allows_a_lag_and_counts_both_errors():
     train = np.cumsum(np.random.default_rng(0).integers(150, 250, 100))
-    assert agreement(train, np.sort(np.r_[train[10:] + 30, train[:10] + 110]), 2048) == pytest.approx(
-        90 / 110
-    )
+    assert agreement(train, np.sort(np.r_[train[10:] + 30, train[:10] + 110]), 2048) == pytest.approx(90 / 110)
     assert shared_share(train, train[:20] - 5, 2048) == 1
 
 

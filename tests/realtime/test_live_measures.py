@@ -29,9 +29,7 @@ def test_calibration_of_a_cell_that_reads_backwards():
 
 
 def test_a_jolt_is_no_mvc():
-    assert held_peak(np.r_[np.zeros(500), 900, np.zeros(500), np.full(500, -80.0)], 1000) == pytest.approx(
-        -80
-    )
+    assert held_peak(np.r_[np.zeros(500), 900, np.zeros(500), np.full(500, -80.0)], 1000) == pytest.approx(-80)
 
 
 def test_a_ring_gives_a_late_reader_the_newest_rows():

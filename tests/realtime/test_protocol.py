@@ -9,9 +9,7 @@ from realtime.protocol.runner import ProtocolRunner
 
 def start_demo():
     events = []
-    runner = ProtocolRunner(
-        load_protocol("demo").segments(), 100, ForceScale(), lambda *e, **d: events.append((*e, d))
-    )
+    runner = ProtocolRunner(load_protocol("demo").segments(), 100, ForceScale(), lambda *e, **d: events.append((*e, d)))
     return runner, events
 
 

@@ -31,9 +31,7 @@ class ForcePlot(QWidget):
         fs, scale = engine.info.fs, engine.scale
         start, rows = engine.force.since(engine.force.written - round(SHOWN_S * fs))
         stride = max(round(fs / POINTS_PER_S), 1)
-        picked = np.arange(
-            -start % stride, len(rows), stride
-        )  # fixed to the clock, so the line does not shimmer
+        picked = np.arange(-start % stride, len(rows), stride)  # fixed to the clock, so the line does not shimmer
         seconds, signal = (picked - len(rows)) / fs, rows[picked, FORCE_SIGNAL]
         if not np.isfinite(signal).any():
             self._force.clear()

@@ -45,9 +45,7 @@ class LiveRaster(QWidget):
                 return
             painter.drawText(QRectF(0, 0, LEFT, TOP), centre, "Unit")
             painter.drawText(QRectF(area.right(), 0, RIGHT, TOP), centre, "Rate (Hz)")
-            painter.drawText(
-                QRectF(area.left(), area.bottom() + 18, area.width(), 16), centre, "Time from now (s)"
-            )
+            painter.drawText(QRectF(area.left(), area.bottom() + 18, area.width(), 16), centre, "Time from now (s)")
             for second in range(SHOWN_S + 1):
                 x = area.right() - area.width() * second / SHOWN_S
                 painter.drawText(QRectF(x - 20, area.bottom() + 2, 40, 16), centre, str(-second))
@@ -56,9 +54,7 @@ class LiveRaster(QWidget):
             font.setPixelSize(int(np.clip(lane, 7, 13)))
             painter.setFont(font)
             for index, unit in enumerate(self.units):
-                self._paint_unit(
-                    painter, unit, QRectF(area.left(), area.top() + index * lane, area.width(), lane)
-                )
+                self._paint_unit(painter, unit, QRectF(area.left(), area.top() + index * lane, area.width(), lane))
 
     def _paint_unit(self, painter: QPainter, unit: dict[str, Any], lane: QRectF) -> None:
         centre, rate = Qt.AlignmentFlag.AlignCenter, self.rate_hz(unit["id"])
@@ -67,6 +63,4 @@ class LiveRaster(QWidget):
         places = lane.right() - self.ages_s[unit["id"]] * lane.width() / SHOWN_S
         painter.drawLines([QLineF(x, top, x, bottom) for x in places.tolist()])
         painter.drawText(QRectF(0, lane.top(), LEFT, lane.height()), centre, str(unit["id"]))
-        painter.drawText(
-            QRectF(lane.right(), lane.top(), RIGHT, lane.height()), centre, f"{rate:.1f}" if rate else "–"
-        )
+        painter.drawText(QRectF(lane.right(), lane.top(), RIGHT, lane.height()), centre, f"{rate:.1f}" if rate else "–")

@@ -27,18 +27,14 @@ class RmsMap(QWidget):
     def show_rms(self, grids: Sequence[Placement], rms_uv: np.ndarray) -> None:
         self._grids, self._rms_uv = grids, rms_uv
         # The scale falls slowly, so that a colour means the same from one moment to the next.
-        self._recent_top_uv = max(
-            float(np.percentile(np.nan_to_num(rms_uv), 95)), 0.998 * self._recent_top_uv
-        )
+        self._recent_top_uv = max(float(np.percentile(np.nan_to_num(rms_uv), 95)), 0.998 * self._recent_top_uv)
         self.update()
 
     def cells(self) -> Iterator[tuple[int, QRectF]]:
         """Each channel with its square."""
         shapes = [placement.grid.layout.shape for placement in self._grids]
         columns = sum(width + 0.5 for _, width in shapes)
-        side = min(
-            (self.width() - LEGEND - 8) / columns, (self.height() - TITLE - 8) / max(h for h, _ in shapes)
-        )
+        side = min((self.width() - LEGEND - 8) / columns, (self.height() - TITLE - 8) / max(h for h, _ in shapes))
         left = (self.width() - LEGEND - side * (columns - 0.5)) / 2
         for placement, (_, width) in zip(self._grids, shapes, strict=True):
             for channel, (row, column) in enumerate(placement.grid.places, start=placement.first_channel):
@@ -50,9 +46,7 @@ class RmsMap(QWidget):
         with QPainter(self) as painter:
             painter.fillRect(self.rect(), QColor(PAPER))
             painter.setPen(QColor(INK))
-            painter.drawText(
-                QRectF(0, 0, self.width(), TITLE), Qt.AlignmentFlag.AlignCenter, "RMS on the grid"
-            )
+            painter.drawText(QRectF(0, 0, self.width(), TITLE), Qt.AlignmentFlag.AlignCenter, "RMS on the grid")
             if not self._grids:
                 return
             self._paint_legend(painter, top_uv)

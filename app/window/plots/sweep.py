@@ -96,6 +96,4 @@ class Sweep(QWidget):
             y = area.top() + area.height() * (channel + 0.5) / self._channels
             painter.drawText(QRectF(20, y - 8, LEFT - 22, 16), centre, str(channel + 1))
         painter.rotate(-90)
-        painter.drawText(
-            QRectF(-area.bottom(), 2, area.height(), 18), centre, f"Channel ({self.lane_uv:g} µV apart)"
-        )
+        painter.drawText(QRectF(-area.bottom(), 2, area.height(), 18), centre, f"Channel ({self.lane_uv:g} µV apart)")

@@ -37,7 +37,8 @@ class ReviewPage(QWidget):
         self.raster.invertY()
         self.force.setXLink(self.raster)
         self.rates.setXLink(self.raster)
-        self.progress = QProgressBar(maximumWidth=260)
+        self.progress = QProgressBar()
+        self.progress.setFixedWidth(260)
         self.cancel_button = button("Cancel", self._cancel)
         self.decompose_button = button("Decompose", self._decompose)
         self._open_button = button("Open a session or result…", self._choose_folder)
@@ -45,9 +46,7 @@ class ReviewPage(QWidget):
         layout = QGridLayout(self)
         layout.addLayout(row(self.title, None, self._open_button, self._file_button), 0, 0, 1, 3)
         layout.addWidget(self.units, 1, 0, 3, 1)
-        for place, (plot, stretch) in enumerate(
-            ((self.raster, 5), (self.force, 2), (self.rates, 2)), start=1
-        ):
+        for place, (plot, stretch) in enumerate(((self.raster, 5), (self.force, 2), (self.rates, 2)), start=1):
             layout.addWidget(plot, place, 1)
             layout.setRowStretch(place, stretch)
         layout.addWidget(self.potential, 1, 2, 3, 1)
@@ -86,9 +85,7 @@ class ReviewPage(QWidget):
         elif shown := self.result or self.recording:
             self._hint.setText(" ".join(shown.notices))
         else:
-            self._hint.setText(
-                "Finish the session first." if busy else "Run a session, or open a stored one."
-            )
+            self._hint.setText("Finish the session first." if busy else "Run a session, or open a stored one.")
 
     def _draw(self, recording: Recording, result: Result | None) -> None:
         for view in (self.units, self.raster, self.force, self.rates, self.potential):
@@ -104,14 +101,10 @@ class ReviewPage(QWidget):
             seconds = np.arange(0, len(force), stride) / recording.fs
             self.force.plot(seconds, force[::stride], pen=pg.mkPen(INK), connect="finite")
         for gap in recording.gaps:
-            self.force.addItem(
-                pg.LinearRegionItem(np.divide(gap, recording.fs), brush=RED, pen=RED, movable=False)
-            )
+            self.force.addItem(pg.LinearRegionItem(np.divide(gap, recording.fs), brush=RED, pen=RED, movable=False))
         for unit in result.units if result else ():
             ticks = np.tile([unit.id - 0.4, unit.id + 0.4], len(unit.spikes))
-            self.raster.plot(
-                np.repeat(unit.spikes / recording.fs, 2), ticks, connect="pairs", pen=unit_colour(unit.id)
-            )
+            self.raster.plot(np.repeat(unit.spikes / recording.fs, 2), ticks, connect="pairs", pen=unit_colour(unit.id))
             sil = "" if unit.sil is None else f", SIL {unit.sil:.2f}"
             item = QListWidgetItem(f"{unit.id}:  {len(unit.spikes)} spikes{sil}", self.units)
             item.setForeground(unit_colour(unit.id))
@@ -138,9 +131,7 @@ class ReviewPage(QWidget):
     def _decompose(self) -> None:
         if self.recording:
             out = next_result_folder(results_home(self.recording.path))
-            self._controller.decompose(
-                self.recording.path, out, read_options=dict(self.recording.read_options)
-            )
+            self._controller.decompose(self.recording.path, out, read_options=dict(self.recording.read_options))
 
     def _cancel(self) -> None:
         if job := self._controller.full_job:

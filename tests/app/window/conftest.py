@@ -27,7 +27,7 @@ def open_window(qapp, qtbot, tmp_path):
 @pytest.fixture
 def until(qtbot):
     """Waits for a condition, with room for a busy machine."""
-    return lambda condition: qtbot.waitUntil(lambda: bool(condition()), timeout=150_000)
+    return lambda condition: qtbot.waitUntil(lambda: bool(condition()), timeout=120_000)
 
 
 @pytest.fixture

@@ -38,9 +38,7 @@ def test_from_set_up_to_review(open_window, qtbot, until, click, pixels, tmp_pat
     click(session.pause_button)  # at this speed the rest is too short for the worker
     until(lambda: len(session.raster.units) >= 5)
     click(session.pause_button)
-    until(
-        lambda: step(window) == 7 and sum(bool(session.raster.rate_hz(u)) for u in session.raster.ages_s) >= 5
-    )
+    until(lambda: step(window) == 7 and sum(bool(session.raster.rate_hz(u)) for u in session.raster.ages_s) >= 5)
     assert pixels(session.raster, unit_colour(session.raster.units[0]["id"])) > 100
 
     click(review.cancel_button)

@@ -1,0 +1,5 @@
+"""Commands that analyse a result."""
+
+from typer import Typer
+
+commands = Typer()

@@ -1,0 +1,5 @@
+"""Commands that follow units across recordings."""
+
+from typer import Typer
+
+commands = Typer()

@@ -1,0 +1,25 @@
+"""Steering the protocol, and the simulated subject."""
+
+from typing import Any
+
+from drivers.errors import MyoloopError
+from realtime.engine.commands.base import CommandGroup
+from realtime.protocol.runner import ProtocolRunner
+
+
+class ProtocolCommands(CommandGroup):
+    def pause(self) -> None:
+        self._between_blocks(lambda: self._runner().pause())
+
+    def resume(self) -> None:
+        self._between_blocks(lambda: self._runner().resume())
+
+    def direct(self, **conditions: Any) -> None:
+        """Change the simulated subject's circumstances. A real one takes no notice."""
+        if actor := self._acquisition.actor:
+            self._between_blocks(lambda: actor.direct(**conditions))
+
+    def _runner(self) -> ProtocolRunner:
+        if self._acquisition.runner is None:
+            raise MyoloopError("No protocol is running. Start one first.")
+        return self._acquisition.runner
