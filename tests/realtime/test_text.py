@@ -1,0 +1,55 @@
+import pytest
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
+
+from drivers.errors import MyoloopError
+from realtime.text.tables import read_table
+
+CLEAN = "name,area (µm²),load\nJosé,1200.5,-2\nb,0.25,3\n"
+FORMS = {
+    "clean": CLEAN.encode(),
+    "bom": CLEAN.encode("utf-8-sig"),
+    "utf-16": CLEAN.replace(",", "\t").encode("utf-16"),
+    "utf-16 unmarked": CLEAN.encode("utf-16-le"),
+    "code page": CLEAN.replace("\n", "\r\n").encode("cp1252"),
+    "old mac": CLEAN.replace("\n", "\r").encode(),
+    "german": "sep=;\nNAME ; Area (µm²);LOAD;\n\n José;1.200,5;−2;\n;;;\nb; 0,25;3;\n".encode(),
+    "title and units": "Study 1, visit 2\n\nname,area,load\n,µm²,kg\nJosé,1200.5,-2\nb,0.25,3".encode(),
+    "quoted": 'name,area [µm²],load\nJosé,"1,200.5",-2\nb,0.25,3\n'.encode(),
+}
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_every_way_of_saving_gives_the_same_table(tmp_path, form):
+    (tmp_path / "é t.csv").write_bytes(FORMS[form])
+    table = read_table(tmp_path / "é t.csv")
+    assert table.texts("name") == ["José", "b"]
+    assert table.numbers("area_um2").tolist() == [1200.5, 0.25]
+    assert table.numbers("weight", "load").tolist() == [-2, 3]
+    assert table.unit("area") == "µm²"
+
+
+def test_one_column_with_decimal_commas(tmp_path):
+    (tmp_path / "t").write_text("time\n1,5\n2,25\n3\n4,5\n")
+    assert read_table(tmp_path / "t").numbers("time").tolist() == [1.5, 2.25, 3, 4.5]
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [("a\tb\n1,234\t2\n", "decimals or thousands"), ("a,b\n1,2\nx,3\n", "line 3"), ("c,b\n1,2\n", "no column 'a'")],
+)
+def test_a_doubtful_table_names_the_cause(tmp_path, text, cause):
+    (tmp_path / "t").write_text(text)
+    with pytest.raises(MyoloopError, match=cause):
+        read_table(tmp_path / "t").numbers("a")
+
+
+@settings(max_examples=200, suppress_health_check=[HealthCheck.function_scoped_fixture])
+@given(st.text('ab12.,;\t "\n\r-e(µ', max_size=60).map(str.encode) | st.binary(max_size=60))
+def test_any_bytes_give_a_table_or_a_message(tmp_path, content):
+    (tmp_path / "t").write_bytes(content)
+    try:
+        table = read_table(tmp_path / "t")
+        assert len(table.numbers(0)) == len(table.rows)
+    except MyoloopError as error:
+        assert str(tmp_path) in str(error)
