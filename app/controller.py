@@ -23,7 +23,8 @@ class SessionController:
     Beside the engine's events there are `connected`, `problem` (with `message`) and `decomposed`.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, decompose_at_end: bool = True) -> None:
+        self.decompose_at_end = decompose_at_end
         self.engine: EngineClient | None = None
         self.settings = DeviceSettings()
         self.worker = Worker()
@@ -64,7 +65,7 @@ class SessionController:
         content = protocol.model_dump(mode="json") if protocol else None
         self.ask("start", folder=str(folder), subject=subject, protocol=content, seconds=seconds)
         self.session, self._has_trials = folder, False
-        if protocol:
+        if protocol and self.decompose_at_end:
             self.worker.start()
 
     def decompose(self, path: Path, out: Path, **arguments: Any) -> None:
@@ -119,7 +120,7 @@ class SessionController:
         self.trial_jobs.on_event(event)
         if event["kind"] == "trial_ended":
             self._has_trials |= event["status"] != "interrupted"
-        elif event["kind"] == "session_closed" and self._has_trials and self.session:
+        elif event["kind"] == "session_closed" and self._has_trials and self.session and self.decompose_at_end:
             self.decompose(self.session, next_result_folder(self.session), settings={"seed": self.settings.seed})
 
     def _job_events(self) -> list[Event]:

@@ -27,10 +27,11 @@ def run_session(
     device: DeviceSettings | None = None,
     subject: str = "",
     progress: Progress = silent,
+    decompose: bool = True,
 ) -> Outcome:
-    """Run a protocol, then decompose its trials."""
+    """Run a protocol, then decompose its trials unless told not to."""
     protocol = protocol if isinstance(protocol, Protocol) else load_protocol(protocol)
-    return _drive(Path(out), device or DeviceSettings(), subject, protocol, None, progress)
+    return _drive(Path(out), device or DeviceSettings(), subject, protocol, None, progress, decompose)
 
 
 def record(
@@ -53,10 +54,11 @@ def _drive(
     protocol: Protocol | None,
     seconds: float | None,
     progress: Progress,
+    decompose: bool = False,
 ) -> Outcome:
     require_unused(folder)
     total_s = sum(segment.seconds for segment in protocol.segments()) if protocol else seconds or 1.0
-    controller, notices, fault = SessionController(), [], None
+    controller, notices, fault = SessionController(decompose), [], None
     try:
         controller.connect(device, held=True)
         while True:

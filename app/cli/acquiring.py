@@ -51,13 +51,14 @@ def run(
     grid: shared.GridCodes = None,
     fs: shared.Rate = None,
     driver_options: shared.DriverOptions = None,
+    decompose: Annotated[bool, Option(help="Decompose the trials at the end.")] = True,
 ) -> None:
     """Run a whole session with no window, then decompose its trials."""
     from ..headless import run_session
 
     settings = shared.device_settings(device, address, replay, seed, fast, grid, fs, driver_options)
     with progress_bar() as progress:
-        outcome = run_session(protocol, out, settings, subject, progress)
+        outcome = run_session(protocol, out, settings, subject, progress, decompose)
     _summarise(outcome)
 
 
