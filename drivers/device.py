@@ -11,8 +11,21 @@ from pydantic import BaseModel, ConfigDict, Field
 from drivers.errors import MyoloopError
 from drivers.grids import DEFAULT_GRID, Placement, load_grid
 
-ForceUnit = Literal["V", "N", "%MVC"]
+ForceUnit = Literal["V", "N", "%MVC", "a.u."]
 Effort = Literal["rest", "mvc", "track", "ballistic", "evoked"]
+
+BALLISTIC_FORCE_HZ = 500
+
+
+class ForceSettings(BaseModel):
+    """A force input with a clock of its own, used in place of the amplifier's AUX input."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    name: str
+    address: str | None = None
+    delay_ms: float = Field(default=0.0, ge=-1000, le=1000, description="How much later than the EMG it reports")
+    options: dict[str, Any] = Field(default_factory=dict)
 
 
 class DeviceSettings(BaseModel):
@@ -28,6 +41,8 @@ class DeviceSettings(BaseModel):
     seed: int = Field(default=0, ge=0)
     speed: float = Field(default=1.0, ge=0, description="Simulator and replay only; 0 is unpaced")
     options: dict[str, Any] = Field(default_factory=dict)
+    force: ForceSettings | None = None
+    lsl_out: bool = False
 
 
 class StreamInfo(BaseModel):
@@ -47,7 +62,27 @@ class StreamInfo(BaseModel):
     force_per_count: float = 1.0
     force_unit: ForceUnit = "V"
     nominal_newtons_per_unit: float | None = None  # holds until the user calibrates
-    trigger_column: int | None = None
+    trigger_column: int | None = None  # any value but 0 is high
+    other_columns: tuple[str, ...] = ()  # names of the columns after the EMG, where the driver gives them
+    force_fs: float | None = None  # the rate of a force input with its own clock
+    longest_pause_s: float = 0.0  # a relay sends in bursts, so this much silence is no fault
+
+    def ballistic_warning(self) -> str | None:
+        """What to tell the user who starts a ballistic protocol on this stream, if anything."""
+        if self.force_fs is None or round(self.force_fs) >= BALLISTIC_FORCE_HZ:
+            return None
+        return (
+            f"The force input runs at {self.force_fs:.3g} Hz, and ballistic contractions need {BALLISTIC_FORCE_HZ} Hz: "
+            "force onset and rate of force development will be unreliable. Raise its rate, or use an AUX input."
+        )
+
+
+@dataclass(frozen=True)
+class Notice:
+    """Something a driver saw that does not stop the EMG, for the experimenter and the session's log."""
+
+    message: str
+    kind: Literal["warning", "force_lost", "force_back"] = "warning"
 
 
 @dataclass(frozen=True)
@@ -57,6 +92,9 @@ class Block:
     first_sample: int
     counts: np.ndarray
     arrived_s: float = field(default_factory=time.perf_counter)
+    notices: tuple[Notice, ...] = ()
+    raw_force: np.ndarray | None = None  # rows of drivers.force.raw.COLUMNS; `sample` counts from first_sample
+    stamped_s: float | None = None  # when the last sample was taken, on arrived_s's clock, if the source says
 
 
 class EndOfStream(Exception):
@@ -65,7 +103,7 @@ class EndOfStream(Exception):
 
 class Device(Protocol):
     def open(self) -> StreamInfo:
-        """Connect and start streaming, or raise DeviceError."""
+        """Connect and start streaming, or raise DeviceError. May follow `close`; samples then count from 0 again."""
 
     def read(self, timeout_s: float) -> Block | None:
         """The next samples, or None if none came in time. Raises DeviceError once the link is lost."""

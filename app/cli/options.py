@@ -20,7 +20,20 @@ Subject = Annotated[str, Option(help="The subject's code, never their name.")]
 GridCode = Annotated[str | None, Option("--grid", metavar="CODE", help="The electrode grid, such as GR08MM1305.")]
 GridCodes = Annotated[list[str] | None, Option("--grid", metavar="CODE", help="An electrode grid; repeat for more.")]
 Rate = Annotated[float | None, Option("--fs", metavar="HZ", min=1, help="The sampling rate.")]
-DriverOptions = Annotated[list[str] | None, Option("--set", metavar="NAME=VALUE", help="A driver's own option.")]
+DriverOptions = Annotated[
+    list[str] | None,
+    Option("--set", metavar="NAME=VALUE", help="A driver's own option; force.NAME=VALUE for the force input's."),
+]
+ForceName = Annotated[
+    str | None, Option("--force-input", metavar="NAME", help="A force input in place of the amplifier's AUX.")
+]
+ForceAddress = Annotated[
+    str | None, Option(metavar="PORT", help="The force input's serial port, serial number or stream name.")
+]
+ForceDelay = Annotated[
+    float, Option("--force-delay", metavar="MS", help="How much later than the EMG the force input reports.")
+]
+LslOut = Annotated[bool, Option("--lsl-out", help="Publish EMG, force, target, markers and spikes over LSL.")]
 
 
 def device_settings(
@@ -32,6 +45,10 @@ def device_settings(
     grids: list[str] | None = None,
     fs: float | None = None,
     assignments: list[str] | None = None,
+    force_input: str | None = None,
+    force_address: str | None = None,
+    force_delay_ms: float = 0.0,
+    lsl_out: bool = False,
 ) -> "DeviceSettings":
     from drivers.device import DeviceSettings
     from drivers.errors import MyoloopError
@@ -59,4 +76,5 @@ def device_settings(
         seed=seed,
         speed=0.0 if fast and (replay or name == "sim") else 1.0,
         options=options,
+        lsl_out=lsl_out,
     )
