@@ -1,0 +1,1 @@
+"""Measures of EMG and force that the live displays and the offline analyses share."""
