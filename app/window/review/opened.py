@@ -1,0 +1,18 @@
+"""What Review has open, as its tabs see it."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from drivers.recording import Recording
+from offline.result import Result
+
+
+@dataclass(frozen=True, eq=False)
+class Opened:
+    path: Path  # the result's folder, or else the recording
+    recording: Recording | None  # None if it has moved
+    result: Result | None  # as edited; None if nothing is decomposed
+    result_folder: Path | None
+    edits_folder: Path
+    home: Path  # where outputs may be written; it may not exist yet
+    digest: str  # of the edits

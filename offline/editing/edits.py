@@ -1,0 +1,97 @@
+"""An edit as it is stored: its outcome, not its command, so replaying it needs neither recording nor numerics."""
+
+import base64
+from datetime import datetime
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, Field, model_validator
+
+from drivers.recording import Span
+from offline.editing.corrections import Choice
+
+Samples = tuple[Annotated[int, Field(ge=0, lt=2**62)], ...]
+
+
+class Record(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+
+class Potential(Record):
+    """Samples x channels of little-endian float32 µV, in base64."""
+
+    channels: int = Field(gt=0)
+    data: str
+
+    @classmethod
+    def of(cls, potential: np.ndarray) -> Self:
+        return cls(channels=potential.shape[1], data=base64.b64encode(potential.astype("<f4").tobytes()).decode())
+
+    def array(self) -> np.ndarray:
+        return np.frombuffer(base64.b64decode(self.data), "<f4").reshape(-1, self.channels)
+
+
+class Scores(Record):
+    sil: float | None = None
+    pnr_db: float | None = None
+    accuracy: float | None = None
+
+
+class UnitChange(Record):
+    """Fields left at their defaults change nothing. `grid_index` is given only to create the unit."""
+
+    unit: int
+    grid_index: int | None = Field(default=None, ge=0)
+    added: Samples = ()
+    removed: Samples = ()
+    locked: Samples = ()
+    unlocked: Samples = ()
+    settled: Samples = ()  # doubtful places that were decided, and leave the queue
+    flagged: bool | None = None
+    deleted: bool = False
+    refitted: bool = False  # the unit has a new filter, and so a new source
+    scores: Scores | None = None
+    potential: Potential | None = None
+
+
+class Correction(Record):
+    choice: Choice
+    key: int
+    value: bool | int | tuple[int, ...] | None
+
+    @model_validator(mode="after")
+    def _value_fits(self) -> Self:
+        value = self.value
+        match self.choice:
+            case "masks":
+                fits, wanted = isinstance(value, bool), "true or false"
+            case "force_onsets" | "emg_onsets":
+                fits, wanted = type(value) is int and value >= 0, "a sample, from 0"
+            case "spans":
+                fits = isinstance(value, tuple) and len(value) == 2 and 0 <= value[0] < value[1]
+                wanted = "a first sample and a later last one"
+            case _:
+                fits = isinstance(value, tuple) and len(set(value)) == len(value) > 1 and min(value) >= 0
+                wanted = "several different channels, from 0"
+        if value is not None and not fits:
+            raise ValueError(f"{self.choice} takes {wanted}")
+        return self
+
+
+def _now() -> str:
+    return datetime.now().astimezone().isoformat(timespec="seconds")
+
+
+class Edit(Record):
+    kind: Literal["edit"]
+    operation: str
+    summary: str
+    time: str = Field(default_factory=_now)
+    units: tuple[UnitChange, ...] = ()
+    corrections: tuple[Correction, ...] = ()
+    searched: tuple[Span, ...] = ()  # stretches that now count as decomposed
+
+
+class Step(Record):
+    kind: Literal["undo", "redo"]
+    time: str = Field(default_factory=_now)

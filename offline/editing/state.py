@@ -1,0 +1,114 @@
+"""The units and corrections after some edits. A state never changes: an edit gives a new one."""
+
+import hashlib
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from drivers.recording import Span
+from offline.editing.corrections import Corrections
+from offline.editing.edits import Edit, UnitChange
+from offline.result import Result, Unit
+
+NO_SAMPLES = np.empty(0, np.int64)
+
+
+@dataclass(frozen=True, eq=False)
+class EditedUnit:
+    unit: Unit
+    locked: np.ndarray = field(default_factory=lambda: NO_SAMPLES)
+    settled: np.ndarray = field(default_factory=lambda: NO_SAMPLES)
+    flagged: bool = False
+    edits: int = 0
+    filter_number: int = 0  # of the edit that last gave the unit a filter
+
+    @property
+    def id(self) -> int:
+        return self.unit.id
+
+    @property
+    def spikes(self) -> np.ndarray:
+        return self.unit.spikes
+
+    @cached_property
+    def fingerprint(self) -> bytes:
+        return hashlib.sha256(f"{self.id}:".encode() + self.spikes.astype("<i8").tobytes()).digest()
+
+
+@dataclass(frozen=True, eq=False)
+class State:
+    units: Mapping[int, EditedUnit]
+    spans: tuple[Span, ...]
+    corrections: Corrections = field(default_factory=Corrections)
+    next_id: int = 0  # a deleted unit's number is never given to another
+
+    @classmethod
+    def of(cls, result: Result | None) -> "State":
+        if result is None:
+            return cls({}, ())
+        units = {unit.id: EditedUnit(replace(unit, spikes=np.unique(unit.spikes))) for unit in result.units}
+        return cls(units, result.spans, next_id=max(units, default=-1) + 1)
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """Of all that an analysis sees."""
+        digest = hashlib.sha256(repr((self.spans, self.corrections)).encode())
+        for unit in self.units.values():
+            if not unit.flagged:
+                digest.update(unit.fingerprint)
+        return digest.hexdigest()[:16]
+
+    def after(self, edit: Edit, number: int) -> "State":
+        units, corrections = dict(self.units), self.corrections
+        for change in edit.units:
+            if change.grid_index is not None and change.potential is not None:
+                units[change.unit] = EditedUnit(
+                    Unit(change.unit, NO_SAMPLES, change.potential.array(), change.grid_index)
+                )
+            if change.deleted:
+                del units[change.unit]
+            else:
+                units[change.unit] = _changed(units[change.unit], change, number)
+        for correction in edit.corrections:
+            corrections = corrections.changed(correction.choice, correction.key, correction.value)
+        spans = joined((*self.spans, *edit.searched)) if edit.searched else self.spans
+        return State(units, spans, corrections, max(self.next_id, max(units, default=-1) + 1))
+
+
+def joined(spans: Sequence[Span]) -> tuple[Span, ...]:
+    """In order, with those that touch made one."""
+    whole: list[Span] = []
+    for start, stop in sorted(spans):
+        if whole and start <= whole[-1][1]:
+            whole[-1] = whole[-1][0], max(whole[-1][1], stop)
+        else:
+            whole.append((start, stop))
+    return tuple(whole)
+
+
+def _changed(old: EditedUnit, change: UnitChange, number: int) -> EditedUnit:
+    unit = replace(old.unit, spikes=_with(old.spikes, change.added, change.removed))
+    if change.scores is not None:
+        unit = replace(unit, **change.scores.model_dump())
+    if change.potential is not None:
+        unit = replace(unit, action_potential=change.potential.array())
+    return EditedUnit(
+        unit=unit,
+        locked=_with(old.locked, change.locked, change.unlocked + change.removed),
+        settled=_with(old.settled, change.settled, ()),
+        flagged=old.flagged if change.flagged is None else change.flagged,
+        edits=old.edits + bool(change.added or change.removed),
+        filter_number=number if change.refitted else old.filter_number,
+    )
+
+
+def _with(samples: np.ndarray, added: Sequence[int], removed: Sequence[int]) -> np.ndarray:
+    """Both the input and the outcome are sorted."""
+    if removed:
+        samples = samples[~np.isin(samples, removed, kind="sort")]
+    if added:
+        samples = np.sort(np.concatenate([samples, np.array(added, np.int64)]), kind="stable")
+        samples = samples[np.diff(samples, prepend=-1) > 0]
+    return samples
