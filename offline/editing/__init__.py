@@ -1,6 +1,5 @@
 """Editing units and correcting the analysis' choices, as a log over the untouched result."""
 
-from offline.editing.corrections import Corrections
 from offline.editing.history import edits_digest, load_corrections, load_edited
 
-__all__ = ["Corrections", "edits_digest", "load_corrections", "load_edited"]
+__all__ = ["edits_digest", "load_corrections", "load_edited"]

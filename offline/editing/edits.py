@@ -5,10 +5,9 @@ from datetime import datetime
 from typing import Annotated, Literal, Self
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, Field, model_validator
+from pydantic import BaseModel, ConfigDict, Field
 
 from drivers.recording import Span
-from offline.editing.corrections import Choice
 
 Samples = tuple[Annotated[int, Field(ge=0, lt=2**62)], ...]
 
@@ -54,30 +53,6 @@ class UnitChange(Record):
     potential: Potential | None = None
 
 
-class Correction(Record):
-    choice: Choice
-    key: int
-    value: bool | int | tuple[int, ...] | None
-
-    @model_validator(mode="after")
-    def _value_fits(self) -> Self:
-        value = self.value
-        match self.choice:
-            case "masks":
-                fits, wanted = isinstance(value, bool), "true or false"
-            case "force_onsets" | "emg_onsets":
-                fits, wanted = type(value) is int and value >= 0, "a sample, from 0"
-            case "spans":
-                fits = isinstance(value, tuple) and len(value) == 2 and 0 <= value[0] < value[1]
-                wanted = "a first sample and a later last one"
-            case _:
-                fits = isinstance(value, tuple) and len(set(value)) == len(value) > 1 and min(value) >= 0
-                wanted = "several different channels, from 0"
-        if value is not None and not fits:
-            raise ValueError(f"{self.choice} takes {wanted}")
-        return self
-
-
 def _now() -> str:
     return datetime.now().astimezone().isoformat(timespec="seconds")
 
@@ -88,7 +63,7 @@ class Edit(Record):
     summary: str
     time: str = Field(default_factory=_now)
     units: tuple[UnitChange, ...] = ()
-    corrections: tuple[Correction, ...] = ()
+    corrections: dict[str, int | list[int] | None] = Field(default_factory=dict)  # None: automatic again
     searched: tuple[Span, ...] = ()  # stretches that now count as decomposed
 
 

@@ -2,9 +2,9 @@
 
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from drivers.errors import MyoloopError
-from offline.editing.corrections import Corrections
 from offline.editing.edits import Edit, Step
 from offline.editing.log import FILE_NAME, EditLog
 from offline.editing.state import State
@@ -119,9 +119,9 @@ def load_edited(folder: str | Path) -> Result:
     return History(Path(folder).resolve(), result).edited_result() or result
 
 
-def load_corrections(folder: str | Path) -> Corrections:
-    """`folder` is a result, or a session that has none."""
-    return load_history(folder).state.corrections if (Path(folder) / FILE_NAME).exists() else Corrections()
+def load_corrections(folder: str | Path) -> dict[str, Any]:
+    """The analysis' choices that were set by hand. `folder` is a result, or a session that has none."""
+    return dict(load_history(folder).state.corrections) if (Path(folder) / FILE_NAME).exists() else {}
 
 
 def edits_digest(folder: str | Path) -> str:

@@ -4,11 +4,11 @@ import hashlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from drivers.recording import Span
-from offline.editing.corrections import Corrections
 from offline.editing.edits import Edit, UnitChange
 from offline.result import Result, Unit
 
@@ -41,7 +41,7 @@ class EditedUnit:
 class State:
     units: Mapping[int, EditedUnit]
     spans: tuple[Span, ...]
-    corrections: Corrections = field(default_factory=Corrections)
+    corrections: Mapping[str, Any] = field(default_factory=dict)  # as `offline.analysis.choices.corrected` takes them
     next_id: int = 0  # a deleted unit's number is never given to another
 
     @classmethod
@@ -54,14 +54,14 @@ class State:
     @cached_property
     def fingerprint(self) -> str:
         """Of all that an analysis sees."""
-        digest = hashlib.sha256(repr((self.spans, self.corrections)).encode())
+        digest = hashlib.sha256(repr((self.spans, sorted(self.corrections.items()))).encode())
         for unit in self.units.values():
             if not unit.flagged:
                 digest.update(unit.fingerprint)
         return digest.hexdigest()[:16]
 
     def after(self, edit: Edit, number: int) -> "State":
-        units, corrections = dict(self.units), self.corrections
+        units = dict(self.units)
         for change in edit.units:
             if change.grid_index is not None and change.potential is not None:
                 units[change.unit] = EditedUnit(
@@ -71,8 +71,7 @@ class State:
                 del units[change.unit]
             else:
                 units[change.unit] = _changed(units[change.unit], change, number)
-        for correction in edit.corrections:
-            corrections = corrections.changed(correction.choice, correction.key, correction.value)
+        corrections = {k: value for k, value in {**self.corrections, **edit.corrections}.items() if value is not None}
         spans = joined((*self.spans, *edit.searched)) if edit.searched else self.spans
         return State(units, spans, corrections, max(self.next_id, max(units, default=-1) + 1))
 

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from drivers.errors import MyoloopError
 from drivers.grids import Placement, load_grid
 from offline.editing import edits_digest, load_corrections, load_edited
-from offline.editing.edits import Correction, Edit, UnitChange
+from offline.editing.edits import Edit, UnitChange
 from offline.editing.history import EDITS_PER_KEPT_STATE, History, load_history
 from offline.result import Result, Unit, load_result, save_result
 
@@ -121,14 +121,14 @@ def test_a_full_disk_refuses_the_edit_and_keeps_the_log(folder, monkeypatch):
     history.commit(change(unit=0, added=(1,)))
     with monkeypatch.context() as patch:
         patch.setattr("os.fsync", full)
-        with pytest.raises(MyoloopError, match="not made.*No space"):
+        with pytest.raises(MyoloopError, match=r"not made.*No space"):
             history.commit(change(unit=0, added=(2,)))
     history.commit(change(unit=0, added=(3,)))
     assert load_edited(folder).trains[0][:3].tolist() == history.state.units[0].spikes[:3].tolist() == [1, 3, 100]
 
 
 def test_corrections_need_no_result(tmp_path):
-    corrections = (Correction(choice="spans", key=2, value=(10, 20)), Correction(choice="masks", key=5, value=False))
-    load_history(tmp_path).commit(Edit(kind="edit", operation="correct", summary="", corrections=corrections))
-    assert (load_corrections(tmp_path).spans, load_corrections(tmp_path).masks) == ({2: (10, 20)}, {5: False})
+    for corrections in ({"span/2": [10, 20], "emg_onset/0": 5}, {"emg_onset/0": None}):
+        load_history(tmp_path).commit(Edit(kind="edit", operation="correct", summary="", corrections=corrections))
+    assert load_corrections(tmp_path) == {"span/2": [10, 20]}
     assert edits_digest(tmp_path)
