@@ -1,15 +1,23 @@
-"""The causal band-pass that live and offline code share."""
+"""The causal filters that live and offline code share."""
 
 import numpy as np
-from scipy.signal import butter, sosfilt_zi
+from scipy.signal import butter, iirnotch, sosfilt_zi
 
 from drivers.kernels import kernel
 
 EMG_BAND_HZ = (20.0, 500.0)
+MAINS_HZ = (50, 60)
+NOTCH_WIDTH_HZ, NOTCHED_HARMONICS = 2.0, 5
 
 
 def band_pass_sections(fs: float, band_hz: tuple[float, float] = EMG_BAND_HZ) -> np.ndarray:
     return butter(2, (band_hz[0], min(band_hz[1], 0.45 * fs)), "bandpass", fs=fs, output="sos")
+
+
+def notch_sections(fs: float, mains_hz: float) -> np.ndarray:
+    """Narrow notches at the mains frequency and its first harmonics."""
+    lines_hz = [hz for hz in mains_hz * np.arange(1, NOTCHED_HARMONICS + 1) if hz < 0.45 * fs]
+    return np.array([np.concatenate(iirnotch(hz, hz / NOTCH_WIDTH_HZ, fs)) for hz in lines_hz]).reshape(-1, 6)
 
 
 class CausalFilter:

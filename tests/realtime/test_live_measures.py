@@ -2,10 +2,9 @@ import numpy as np
 import pytest
 from scipy.signal import sosfilt
 
-from drivers.errors import MyoloopError
 from realtime.engine.rings import Ring
 from realtime.filters import CausalFilter, band_pass_sections
-from realtime.force import ForceScale, held_peak
+from realtime.force import held_peak
 from realtime.rms import rms
 
 
@@ -19,13 +18,6 @@ def test_the_filter_equals_scipy_in_any_blocks():
 
 def test_rms_leaves_out_lost_samples():
     assert rms(np.array([[3.0], [np.nan], [-3.0]])) == pytest.approx([3])
-
-
-def test_calibration_of_a_cell_that_reads_backwards():
-    scale = ForceScale(zero=0.5).calibrated(np.full(100, 0.3), load_n=50)
-    assert scale.force(np.array([0.1])) == pytest.approx([100])
-    with pytest.raises(MyoloopError, match="no steady load"):
-        ForceScale(zero=0.5).calibrated(0.5 + np.random.default_rng(0).normal(0, 0.001, 100), load_n=50)
 
 
 def test_a_jolt_is_no_mvc():

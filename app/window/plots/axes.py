@@ -2,7 +2,13 @@
 
 import pyqtgraph as pg
 
-FORCE_LABELS = {"V": "Force (V, uncalibrated)", "N": "Force (N)", "%MVC": "Force (% MVC)"}
+FORCE_LABELS = {
+    "V": "Force (V, uncalibrated)",
+    "a.u.": "Force (uncalibrated)",
+    "N": "Force (N)",
+    "N·m": "Torque (N·m)",
+    "%MVC": "Force (% MVC)",
+}
 
 
 def labelled_plot(left: str, bottom: str = "Time (s)", interactive: bool = False) -> pg.PlotWidget:

@@ -1,0 +1,68 @@
+"""Judges a window of EMG, or a whole recording by a sample of its windows."""
+
+from collections import Counter
+from collections.abc import Sequence
+from itertools import pairwise
+
+import numpy as np
+
+from drivers.grids import Placement
+from drivers.recording import Recording, Span, runs
+from realtime.quality.faults import ChannelQuality, Fault
+from realtime.quality.grid_check import GridCheck
+
+WINDOW_S, SHORTEST_WINDOW_S = 2.0, 0.5
+MOST_WINDOWS = 9
+LASTING_SHARE = 1 / 3
+
+
+def assess_channels(
+    emg_uv: np.ndarray, fs: float, grids: Sequence[Placement], full_scale_uv: float | np.ndarray | None = None
+) -> ChannelQuality:
+    """Name each faulty channel of unfiltered samples x channels, best about two seconds long.
+
+    Rows of NaN are lost samples. It works at rest and in a contraction, as each channel is
+    compared with its neighbours on the grid.
+    """
+    arrived = np.isfinite(emg_uv).any(axis=1)
+    if arrived.sum() < SHORTEST_WINDOW_S * fs:
+        return ChannelQuality({}, grids, checked=False)
+    limits = np.broadcast_to(np.inf if full_scale_uv is None else np.abs(full_scale_uv), emg_uv.shape[1])
+    faults: dict[int, Fault] = {}
+    mains_hz = None
+    for placement in grids:
+        check = GridCheck(emg_uv[:, placement.channels], arrived, fs, placement.grid, limits[placement.channels])
+        faults |= {placement.first_channel + channel: fault for channel, fault in sorted(check.faults.items())}
+        mains_hz = mains_hz or check.mains_hz
+    return ChannelQuality(faults, grids, mains_hz)
+
+
+def assess_recording(recording: Recording, spans: Sequence[Span] | None = None) -> ChannelQuality:
+    """The faults that show in at least a third of some windows spread evenly over `spans`."""
+    counts = recording.full_scale_counts
+    full_scale_uv = counts * recording.uv_per_count if counts else None
+    verdicts = [
+        assess_channels(recording.emg(*window), recording.fs, recording.grids, full_scale_uv)
+        for window in _windows(recording, [(0, recording.samples)] if spans is None else spans)
+    ]
+    verdicts = [verdict for verdict in verdicts if verdict.checked]
+    faults: dict[int, Fault] = {}
+    for channel in sorted({channel for verdict in verdicts for channel in verdict.faults}):
+        seen = Counter(verdict.faults[channel] for verdict in verdicts if channel in verdict.faults)
+        if seen.total() >= max(LASTING_SHARE * len(verdicts), min(len(verdicts), 2)):
+            faults[channel] = seen.most_common(1)[0][0]
+    frequencies = Counter(verdict.mains_hz for verdict in verdicts if verdict.mains_hz)
+    mains_hz = frequencies.most_common(1)[0][0] if "mains" in faults.values() else None
+    return ChannelQuality(faults, recording.grids, mains_hz, checked=bool(verdicts))
+
+
+def _windows(recording: Recording, spans: Sequence[Span]) -> list[Span]:
+    windows: list[Span] = []
+    for start, stop in spans:
+        for first, after in runs(recording.valid(start, stop)):
+            if after - first >= SHORTEST_WINDOW_S * recording.fs:
+                count = max(int((after - first) / (WINDOW_S * recording.fs)), 1)
+                edges = np.linspace(start + first, start + after, count + 1).astype(int).tolist()
+                windows += pairwise(edges)
+    picked = np.linspace(0, len(windows) - 1, min(len(windows), MOST_WINDOWS))
+    return [windows[round(place)] for place in picked]

@@ -1,0 +1,103 @@
+"""What can be wrong with a channel, and what usually mends it."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+from drivers.grids import Placement
+
+Fault = Literal["flat", "clipped", "mains", "noisy", "unlike"]
+
+
+class Advice(NamedTuple):
+    title: str
+    fix: str
+    fix_for_whole_grid: str
+
+
+ADVICE: dict[Fault, Advice] = {
+    "flat": Advice(
+        "Flat",
+        "Reseat the connector, and look for a bent pin or a broken track.",
+        "Check that the grid's cable is plugged into the input chosen in Set up.",
+    ),
+    "clipped": Advice(
+        "Clipped",
+        "Press the electrode down and renew its paste.",
+        "Check the reference electrode, and lower the amplifier's gain.",
+    ),
+    "mains": Advice(
+        "Mains",
+        "Its contact is poor: renew the paste, and abrade the skin.",
+        "Wet the ground and reference straps, and move power cables away.",
+    ),
+    "noisy": Advice(
+        "Noisy",
+        "Renew the paste, press the electrode down, and tape the cable.",
+        "Prepare the skin again, and check the reference electrode.",
+    ),
+    "unlike": Advice(
+        "Unlike its neighbours",
+        "It has probably lifted off: press it down, and tape the grid's edge.",
+        "Check that the grid lies flat, and that Set up names the right layout.",
+    ),
+}
+
+
+@dataclass(frozen=True)
+class Finding:
+    """The channels of one grid that share a fault."""
+
+    fault: Fault
+    channels: tuple[int, ...]
+    whole_grid: bool
+
+    @property
+    def fix(self) -> str:
+        advice = ADVICE[self.fault]
+        return advice.fix_for_whole_grid if self.whole_grid else advice.fix
+
+
+@dataclass(frozen=True)
+class ChannelQuality:
+    """`faults` maps a 0-based channel to its fault; sound channels are absent."""
+
+    faults: Mapping[int, Fault]
+    grids: Sequence[Placement]
+    mains_hz: int | None = None
+    checked: bool = True  # False if there were too few samples to judge
+
+    def findings(self) -> list[Finding]:
+        found = []
+        for placement in self.grids:
+            for fault in ADVICE:
+                own = range(placement.channels.start, placement.channels.stop)
+                if channels := tuple(channel for channel in own if self.faults.get(channel) == fault):
+                    found.append(Finding(fault, channels, whole_grid=2 * len(channels) > len(own)))
+        return found
+
+    @property
+    def to_mask(self) -> tuple[int, ...]:
+        """A fault on most of a grid lies in its cable or reference, so leaving channels out cannot cure it."""
+        return tuple(sorted(c for finding in self.findings() if not finding.whole_grid for c in finding.channels))
+
+    def title(self, fault: Fault) -> str:
+        return f"Mains ({self.mains_hz} Hz)" if fault == "mains" and self.mains_hz else ADVICE[fault].title
+
+    def notices(self) -> tuple[str, ...]:
+        return tuple(
+            f"{self.title(each.fault)}: {name_channels(each.channels)}. {each.fix}" for each in self.findings()
+        )
+
+
+def name_channels(channels: Iterable[int]) -> str:
+    """Such as 'channels 3, 7–12', counted from 1 as on the screen."""
+    numbers = sorted(channel + 1 for channel in channels)
+    stretches: list[list[int]] = []
+    for number in numbers:
+        if stretches and stretches[-1][-1] == number - 1:
+            stretches[-1].append(number)
+        else:
+            stretches.append([number])
+    parts = [f"{each[0]}–{each[-1]}" if len(each) > 2 else ", ".join(map(str, each)) for each in stretches]
+    return f"channel{'s' * (len(numbers) != 1)} {', '.join(parts)}"
