@@ -21,8 +21,3 @@ def safe_name(text: str) -> str:
 
 def new_session_folder(parent: Path, subject: str) -> Path:
     return parent / safe_name(subject) / datetime.now().strftime("%Y-%m-%d_%H-%M-%S")
-
-
-def results_home(recording: Path) -> Path:
-    """The folder that holds a recording's `results`: the session itself, or one beside the file."""
-    return recording if recording.is_dir() else recording.with_name(f"{recording.name}.myoloop")

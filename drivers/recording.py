@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from drivers.errors import MyoloopError
 from drivers.grids import Placement
 
 Span = tuple[int, int]  # first sample, and the one after the last
+StoredForceUnit = ForceUnit | Literal["N·m", "a.u."]
 
 
 @dataclass(frozen=True)
@@ -42,7 +43,7 @@ class Recording:
     uv_per_count: float | np.ndarray = 1.0
     full_scale_counts: float | None = None
     read_force: Callable[[], np.ndarray] | None = None
-    force_unit: ForceUnit = "%MVC"
+    force_unit: StoredForceUnit = "%MVC"
     mvc: float | None = None  # in `force_unit`
     lever_arm_m: float | None = None
     read_trigger: Callable[[], np.ndarray] | None = None
@@ -53,6 +54,7 @@ class Recording:
     subject: str = ""
     protocol: str = ""
     read_options: Mapping[str, Any] = field(default_factory=dict)  # what it takes to open it again
+    assumed: tuple[str, ...] = ()  # read options that the file left open; a notice says what was taken
     notices: tuple[str, ...] = ()
 
     @property

@@ -3,6 +3,7 @@
 import numpy as np
 
 from drivers.device import Block, EndOfStream, StreamInfo
+from drivers.errors import MyoloopError
 from drivers.pacing import Pacer
 from drivers.recording import Recording
 
@@ -11,13 +12,16 @@ class Replay:
     """With `loop`, starts over at the end."""
 
     def __init__(self, recording: Recording, speed: float = 1.0, loop: bool = False) -> None:
+        if not recording.emg_channels:
+            raise MyoloopError(f"{recording.path} holds no EMG to replay. Give a recording that does.")
         self._recording = recording
         self._pacer = Pacer(recording.fs, speed)
         self._loop = loop
         self._valid = recording.valid()
         self._force, self._force_unit = recording.force_pct_mvc, "%MVC"
         if self._force is None:
-            self._force, self._force_unit = recording.force, recording.force_unit
+            # To the engine, "V" is any force that is not calibrated in newtons.
+            self._force, self._force_unit = recording.force, "N" if recording.force_unit == "N" else "V"
         self._trigger = recording.read_trigger() if recording.read_trigger else None
         self._next_sample = 0
 

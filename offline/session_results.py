@@ -7,6 +7,11 @@ from offline.result import is_result
 FULL, LIVE = "decomposition", "live-filters"
 
 
+def results_home(recording: Path) -> Path:
+    """The folder that holds a recording's `results`: the session itself, or one beside the file."""
+    return recording if recording.is_dir() else recording.with_name(f"{recording.name}.myoloop")
+
+
 def next_result_folder(session: Path, kind: str = FULL) -> Path:
     """Each run gets a new number, so an earlier result and its edits are never replaced."""
     return session / "results" / f"{kind}-{max(_numbered(session, kind), default=0) + 1}"

@@ -9,10 +9,9 @@ from PySide6.QtWidgets import QFileDialog, QGridLayout, QListWidget, QListWidget
 from drivers.recording import Recording
 from offline.formats.opening import open_recording, recording_of
 from offline.result import Result, is_result, load_result
-from offline.session_results import latest_result_folder, next_result_folder
+from offline.session_results import latest_result_folder, next_result_folder, results_home
 
 from ...controller import SessionController
-from ...places import results_home
 from ..controls import button, label, restyle, row
 from ..plots.axes import FORCE_LABELS, labelled_plot
 from ..style import INK, RED, unit_colour

@@ -1,0 +1,1 @@
+"""General file structures, read within limits and never unpacked beside the file."""

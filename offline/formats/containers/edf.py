@@ -1,0 +1,132 @@
+"""EDF and BDF, a record at a time. edfio is not used: it loads BDF whole, and an hour would not fit."""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from drivers.rows import FileBytes, Rows
+from offline.formats.containers.archive import int24, number
+from offline.formats.limits import MOST_CHANNELS, require_within
+
+BDF_MARK = b"\xffBIOSEMI"
+BLOCK_BYTES = 256
+SIGNAL_FIELDS = {
+    "label": 16,
+    "transducer": 80,
+    "unit": 8,
+    "physical_min": 8,
+    "physical_max": 8,
+    "digital_min": 8,
+    "digital_max": 8,
+    "prefilter": 80,
+    "per_record": 8,
+    "reserved": 32,
+}
+
+
+@dataclass(frozen=True)
+class Signal:
+    """A stored value v means `gain * (v + zero)` in `unit`."""
+
+    label: str
+    transducer: str
+    unit: str
+    gain: float
+    zero: float
+    full_scale: float
+    per_record: int
+    first_value: int  # within a record
+
+    @property
+    def is_annotation(self) -> bool:
+        return self.label.endswith("DF Annotations")
+
+
+def is_edf(start: bytes) -> bool:
+    return start[:8] in (b"0       ", BDF_MARK) and b"\n" not in start[:BLOCK_BYTES]
+
+
+class Edf:
+    """The header's patient and recording fields are never read."""
+
+    def __init__(self, path: Path) -> None:
+        self._bytes = FileBytes(path)
+        head = self._bytes.read(0, BLOCK_BYTES)
+        self._value_bytes = 3 if head.startswith(BDF_MARK) else 2
+        self.is_continuous = head[195:197] != b"+D"
+        self.record_s, count = number(head[244:252].decode("ascii")), int(head[252:256])
+        require_within(path, "channels", count, MOST_CHANNELS)
+        if count < 1:
+            raise ValueError("no signals")
+        self.signals = _signals(self._bytes.read(BLOCK_BYTES, BLOCK_BYTES * count), count)
+        self._start = BLOCK_BYTES * (count + 1)
+        self._record_bytes = self._value_bytes * sum(signal.per_record for signal in self.signals)
+        whole, spare = divmod(self._bytes.size - self._start, self._record_bytes)
+        stated = int(head[236:244])  # -1 while a recorder is still writing
+        self.records = whole if stated < 0 else min(stated, whole)
+        self.is_cut = whole < stated or (stated < 0 and spare > 0)
+
+    def rows(self, signals: list[Signal]) -> Rows:
+        """Signals of one rate, as values that only need their `gain`."""
+        per_record = signals[0].per_record
+
+        def read(start: int, stop: int, columns: np.ndarray) -> np.ndarray:
+            first, last = start // per_record, (stop - 1) // per_record
+            if first == last:  # some writers put everything in one record
+                values = [self._within(first, signals[c], start % per_record, stop - start) for c in columns]
+            elif last == first + 1:
+                middle = last * per_record
+                return np.vstack([read(start, middle, columns), read(middle, stop, columns)])
+            else:
+                records = self._values(first * self._record_bytes, (last + 1 - first) * self._record_bytes)
+                records = records.reshape(last + 1 - first, -1)
+                values = [records[:, signals[c].first_value :][:, :per_record].ravel() for c in columns]
+                values = [each[start % per_record :][: stop - start] for each in values]
+            return np.array(values).T + np.array([signals[c].zero for c in columns])
+
+        return Rows((self.records * per_record, len(signals)), "f4", read)
+
+    def record_starts_s(self) -> np.ndarray:
+        """From the time stamp that opens each record's annotations."""
+        signal = next(signal for signal in self.signals if signal.is_annotation)
+        first = self._start + signal.first_value * self._value_bytes
+        size = min(signal.per_record * self._value_bytes, 40)
+        stamps = (self._bytes.read(first + record * self._record_bytes, size) for record in range(self.records))
+        return np.array([float(re.split(b"[\x14\x15]", stamp)[0]) for stamp in stamps])
+
+    def _within(self, record: int, signal: Signal, first: int, count: int) -> np.ndarray:
+        offset = record * self._record_bytes + (signal.first_value + first) * self._value_bytes
+        return self._values(offset, count * self._value_bytes)
+
+    def _values(self, offset: int, size: int) -> np.ndarray:
+        data = self._bytes.read(self._start + offset, size)
+        return int24(np.frombuffer(data, "u1")) if self._value_bytes == 3 else np.frombuffer(data, "<i2")
+
+
+def _signals(header: bytes, count: int) -> list[Signal]:
+    fields, offset = {}, 0
+    for name, width in SIGNAL_FIELDS.items():
+        fields[name] = [_text(header[offset + i * width : offset + (i + 1) * width]) for i in range(count)]
+        offset += width * count
+    signals, first_value = [], 0
+    for label, transducer, unit, *ranges, _, per_record, _ in zip(*fields.values(), strict=True):
+        low, high, digital_low, digital_high = map(number, ranges)
+        if int(per_record) < 1:
+            raise ValueError("a signal has no samples")
+        gain = (high - low) / (digital_high - digital_low) if high != low else 1.0
+        full_scale = (digital_high - digital_low) / 2
+        signals.append(
+            Signal(label, transducer, unit, gain, low / gain - digital_low, full_scale, int(per_record), first_value)
+        )
+        first_value += int(per_record)
+    return signals
+
+
+def _text(field: bytes) -> str:
+    """The standard says ASCII, but a µ turns up in either encoding."""
+    try:
+        return field.decode("utf-8").strip(" \0")
+    except UnicodeDecodeError:
+        return field.decode("latin-1").strip(" \0")

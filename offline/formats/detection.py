@@ -1,0 +1,106 @@
+"""Telling a file's format from its content, and handing it to its reader."""
+
+import gzip
+import os
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+from offline.formats.containers.archive import Archive
+from offline.formats.containers.edf import is_edf
+from offline.formats.containers.matlab import Cell
+from offline.formats.containers.matlab_v5 import read_v5
+from offline.formats.contents import Contents
+from offline.formats.options import NotARecording
+from offline.formats.readers import bids, demuse, edf, muedit, npz, otb4, otb_mat, otb_plus, table
+from offline.formats.readers.openhdemg_json import read_openhdemg_json
+from offline.formats.readers.openhdemg_module import is_module, read_openhdemg_module
+from offline.result import is_result
+from realtime.session.header import is_session
+from realtime.text.files import SNIFFED_BYTES, detect_encoding
+
+Reader = Callable[[Path], Contents]
+HDF5_MARK = b"\x89HDF"
+# Only a search through folders goes by name, so that it passes over a study's notes and pictures.
+RECORDING_ENDINGS = (".otb+", ".otb4", ".mat", ".json", ".edf", ".bdf", ".npz", ".csv", ".tsv")
+SIDECAR_ENDINGS = ("_spikes.csv", "_channels.tsv", "_electrodes.tsv", "_events.tsv", "_scans.tsv", "_sessions.tsv")
+
+
+def reader_for(path: Path) -> Reader | None:
+    if path.is_dir():
+        return read_openhdemg_module if is_module(path) else None
+    with path.open("rb") as file:
+        start = file.read(SNIFFED_BYTES)
+    if start.startswith(b"\x1f\x8b"):
+        with gzip.open(path) as packed:
+            start = packed.read(512)
+        return _read_archive if start[257:262] == b"ustar" else read_openhdemg_json if _is_json(start) else None
+    if start.startswith(b"PK\x03\x04"):
+        return npz.read_npz
+    if start.startswith(b"MATLAB") and b"MAT-file" in start[:40]:
+        return _read_matlab
+    if start[257:262] == b"ustar":
+        return _read_archive
+    if is_edf(start):
+        return bids.read_bids if bids.DATA_NAME.fullmatch(path.name) else edf.read_edf
+    if _is_json(start):
+        return read_openhdemg_json
+    return table.read_signal_table if detect_encoding(start) else None
+
+
+def recordings_in(folder: Path) -> Iterator[Path]:
+    """Sessions, modules and files that may be recordings, at any depth. Results and hidden things are passed over."""
+    for parent, folders, files in os.walk(folder):
+        here = Path(parent)
+        if is_session(here) or is_module(here) or is_result(here):
+            folders.clear()
+            if not is_result(here):
+                yield here
+            continue
+        folders[:] = sorted(name for name in folders if not name.startswith(".") and not name.endswith(".myoloop"))
+        for name in sorted(files):
+            plain = name.casefold()
+            is_candidate = plain.endswith(RECORDING_ENDINGS) and not plain.endswith(SIDECAR_ENDINGS)
+            if is_candidate and not name.startswith(".") and plain != "participants.tsv" and not _is_note(here / name):
+                yield here / name
+
+
+def _is_json(start: bytes) -> bool:
+    return start.lstrip().startswith(b"{")
+
+
+def _is_note(path: Path) -> bool:
+    """openhdemg's JSON is packed; plain JSON beside recordings only describes them."""
+    if path.suffix.casefold() != ".json":
+        return False
+    with path.open("rb") as file:
+        return file.read(2) != b"\x1f\x8b"
+
+
+def _read_archive(path: Path) -> Contents:
+    archive = Archive(path)
+    if archive.named(otb4.TRACK_PAGES):
+        return otb4.read_otb4(archive)
+    if archive.named(r".*\.sig"):
+        return otb_plus.read_otb_plus(archive)
+    raise NotARecording(f"{path} is an archive without OT Bioelettronica samples, or is cut short. Copy it again.")
+
+
+def _read_matlab(path: Path) -> Contents:
+    with path.open("rb") as file:
+        start = file.read(516)
+    if start.startswith(b"MATLAB 7.3") or start[512:] == HDF5_MARK:
+        from offline.formats.containers.matlab_v73 import read_v73
+
+        variables = read_v73(path)
+    else:
+        variables = read_v5(path)
+    if isinstance(variables.get("signal"), dict) and "data" in variables["signal"]:
+        return muedit.read_muedit(variables)
+    if isinstance(variables.get("SIG"), Cell):
+        return demuse.read_demuse(variables)
+    if variables.keys() >= {"Data", "Description"}:
+        return otb_mat.read_otb_mat(variables)
+    raise NotARecording(
+        f"{path} is a MATLAB file, but not from OTBioLab+, MUedit or DEMUSE, or it is cut short. "
+        "Export it again, or save the signals as .npz or CSV."
+    )

@@ -1,0 +1,75 @@
+"""A recording together with its units: Myoloop's own if it has any, else those that another tool stored in it."""
+
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from drivers.recording import Recording
+from offline.decomposition.signal import prepare_signal
+from offline.decomposition.templates import action_potential
+from offline.editing import load_edited
+from offline.formats.opening import open_recording, recording_of
+from offline.result import Result, Unit, is_result
+from offline.session_results import latest_result_folder, results_home
+
+STRETCH_S = 20.0
+ENOUGH_SPIKES = 400  # for a clean average
+IMPORTED_NOTICE = "These units were found by another program."
+
+
+class Opened(NamedTuple):
+    recording: Recording
+    result: Result | None  # with its edits
+    folder: Path | None  # where the result is stored, if it is
+
+
+def open_with_units(path: str | Path, **options: Any) -> Opened:
+    """`path` is a result, a session or any recording. Nothing is written."""
+    path = Path(path)
+    if is_result(path):
+        result = load_edited(path)
+        return Opened(recording_of(result, **{k: v for k, v in options.items() if v is not None}), result, path)
+    recording = open_recording(path, **options)
+    if folder := latest_result_folder(results_home(recording.path)):
+        return open_with_units(folder, **options)
+    return Opened(recording, imported_result(recording), None)
+
+
+def imported_result(recording: Recording) -> Result | None:
+    """The spikes stay where the other tool put them. Each unit belongs to the grid on which it is largest."""
+    if not recording.units or not recording.grids:
+        return None
+    trains = {unit: spikes[recording.valid()[spikes]] for unit, spikes in recording.units.items()}
+    by_grid = [_action_potentials(recording, index, trains) for index in range(len(recording.grids))]
+    units = []
+    for unit, spikes in trains.items():
+        grid_index = int(np.argmax([np.abs(potentials[unit]).max() for potentials in by_grid]))
+        units.append(Unit(unit, spikes, by_grid[grid_index][unit], grid_index))
+    return Result(
+        recording_path=recording.path,
+        fs=recording.fs,
+        grids=recording.grids,
+        spans=((0, recording.samples),),
+        units=tuple(units),
+        excluded_channels=recording.masked_channels,
+        parameters={"imported": True},
+        read_options=recording.read_options,
+        notices=(*recording.notices, IMPORTED_NOTICE),
+    )
+
+
+def _action_potentials(recording: Recording, grid_index: int, trains: dict[int, np.ndarray]) -> dict[int, np.ndarray]:
+    placement, step = recording.grids[grid_index], round(STRETCH_S * recording.fs)
+    nothing = action_potential(np.zeros((1, placement.grid.size), np.float32), np.empty(0, np.int64), recording.fs)
+    sums, counts = dict.fromkeys(trains, nothing), dict.fromkeys(trains, 0)
+    for start in range(0, recording.samples, step):
+        stop = min(start + step, recording.samples)
+        wanting = [u for u, s in trains.items() if counts[u] < ENOUGH_SPIKES and ((s >= start) & (s < stop)).any()]
+        if wanting:
+            signal = prepare_signal(recording, placement, [(start, stop)])
+            for unit in wanting:
+                rows = signal.rows_of(trains[unit])
+                sums[unit] = sums[unit] + len(rows) * action_potential(signal.data, rows, signal.fs)
+                counts[unit] += len(rows)
+    return {unit: sums[unit] / max(counts[unit], 1) for unit in trains}
