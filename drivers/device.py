@@ -122,6 +122,8 @@ class Cue:
     # The screen shows (force signal - zero) / span as the share of MVC. None before any MVC.
     zero_and_span: tuple[float, float] | None = None
     stimulation_hz: float = 0.0
+    # What is wanted and what is seen, where the screen shows RMS (in %) or a unit's rate (in Hz) in place of force.
+    gauge: tuple[float, float] | None = None
 
     def level_pct(self, samples: np.ndarray, fs: float) -> np.ndarray:
         seconds, levels = zip(*self.path, strict=True)

@@ -15,7 +15,8 @@ ARTEFACT_UV = 3000.0
 
 class Amplifier:
     def __init__(self, traits: Traits, channels: int, fs: float) -> None:
-        self._fs = fs
+        self._fs, self._trigger_counts = fs, FULL_SCALE if traits.trigger else 0
+        self._volts_per_n = -CELL_V_PER_N if traits.reversed_cell else CELL_V_PER_N
         top_hz = min(500.0, 0.45 * fs)
         self._band = butter(2, (10.0, top_hz), "bandpass", fs=fs, output="sos")
         self._band_state = np.zeros((len(self._band), 2, channels))
@@ -33,8 +34,8 @@ class Amplifier:
         emg, self._band_state = sosfilt(self._band, emg, axis=0, zi=self._band_state)
         emg[:, list(conditions.flat_channels)] = 0.0
         emg[:, list(conditions.clipped_channels)] *= 1500.0
-        volts = CELL_ZERO_V + CELL_V_PER_N * (output.force_n + conditions.load_n + 0.08 * noise[:, -1])
-        counts = np.column_stack([emg / UV_PER_COUNT, volts / VOLTS_PER_COUNT, output.stimuli * FULL_SCALE])
+        volts = CELL_ZERO_V + self._volts_per_n * (output.force_n + conditions.load_n + 0.08 * noise[:, -1])
+        counts = np.column_stack([emg / UV_PER_COUNT, volts / VOLTS_PER_COUNT, output.stimuli * self._trigger_counts])
         return np.clip(np.rint(counts), -FULL_SCALE - 1, FULL_SCALE).astype("<i2")
 
     def _spoil_contacts(self, emg: np.ndarray, seconds: np.ndarray, conditions: Conditions) -> None:

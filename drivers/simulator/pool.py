@@ -12,11 +12,15 @@ FIRST_RATE_HZ, RATE_RANGE_HZ, RATE_SATURATION_PCT = 7.0, 26.0, 75.0
 INTERVAL_COV = 0.13
 FASTEST_HZ = 170.0
 RECOVERY_S = 70.0
+# Central fatigue. Strain grows with the square of the effort, by 1 a second at 50% MVC. Past its limit the
+# highest drive falls, which ends a hold at 50% after about 90 s, and one at 30% after about 6 minutes.
+STRAIN_LIMIT, DRIVE_LOST_PER_STRAIN, LEAST_CEILING = 60.0, 1.5, 10.0
+STRAIN_FADES_S, STRAIN_FADES_AT_REST_S = 600.0, 30.0
 
 # Rows of the per-unit state.
 PHASE, NEXT_PHASE, SINCE_SPIKE_S, ACTIVATION, TENSION, FATIGUE, ACTIVE = range(7)
 # Entries of the subject's state.
-DRIVE, SLOW_DRIVE, CORRECTION, COMMON_INPUT, WANDER = range(5)
+DRIVE, SLOW_DRIVE, CORRECTION, COMMON_INPUT, WANDER, STRAIN = range(6)
 
 
 @kernel
@@ -46,6 +50,7 @@ def advance_pool(
     intended_pct: np.ndarray,
     planned_drive: np.ndarray,
     corrects: bool,
+    fatigability: float,
     stimuli: np.ndarray,
     noise: np.ndarray,
     threshold: np.ndarray,
@@ -74,7 +79,10 @@ def advance_pool(
             subject[CORRECTION] += 0.9 * min(max(error, -6.0), 6.0) * dt
         else:
             subject[CORRECTION] -= subject[CORRECTION] * dt / 0.2
-        wanted = min(max(planned_drive[i] + subject[CORRECTION], 0.0), 100.0) if planned_drive[i] > 0 else 0.0
+        fades_s = STRAIN_FADES_S if intended_pct[i] > 0.5 else STRAIN_FADES_AT_REST_S
+        subject[STRAIN] += (fatigability * (intended_pct[i] / 50) ** 2 + 1e-20 - subject[STRAIN] / fades_s) * dt
+        ceiling = max(100.0 - DRIVE_LOST_PER_STRAIN * max(subject[STRAIN] - STRAIN_LIMIT, 0.0), LEAST_CEILING)
+        wanted = min(max(planned_drive[i] + subject[CORRECTION], 0.0), ceiling) if planned_drive[i] > 0 else 0.0
         subject[DRIVE] += (wanted - subject[DRIVE]) * dt / 0.03
         subject[SLOW_DRIVE] += (subject[DRIVE] - subject[SLOW_DRIVE]) * dt / 0.05
         surge = max(subject[DRIVE] - subject[SLOW_DRIVE] - 3.0, 0.0)

@@ -8,6 +8,7 @@ import numpy as np
 from drivers.device import Cue
 from drivers.grids import Placement
 from drivers.simulator import pool
+from drivers.simulator.behaviour import Behaviour
 from drivers.simulator.muscle import (
     LONGEST_TRAVEL_MM,
     STEP_MM,
@@ -57,10 +58,11 @@ class Subject:
         self._twitch, self._forces_pct = 100 * twitch / forces[-1], 100 * forces / forces[-1]
         self._fatigue_per_spike = traits.fatigability * (0.8e-4 + 1.6e-5 * self._threshold)
         self.mvc_n = float(np.random.default_rng([traits.seed, 1000]).uniform(280, 450))
+        self._behaviour = Behaviour(traits, fs, self.mvc_n * CELL_V_PER_N)
         self._noise = np.random.default_rng([traits.seed, traits.visit, 1001])
         self._units = np.zeros((7, len(twitch)))
         self._units[pool.NEXT_PHASE] = self._units[pool.SINCE_SPIKE_S] = 1.0
-        self._state = np.zeros(5)
+        self._state = np.zeros(6)
         self._history = np.zeros((int(fs), 2))
         tail = int(LONGEST_TRAVEL_MM / 1000 / SLOWEST_M_S * fs)
         self._tails = [np.zeros((tail, table.shape[2]), np.float32) for _, table in self._tables]
@@ -69,7 +71,8 @@ class Subject:
 
     def advance(self, samples: int) -> Output:
         clock = self.sample + np.arange(samples)
-        intended = self._intention_pct(clock)
+        plan = self._behaviour.plan(clock, self.cue, self.conditions)
+        intended = plan.intended_pct
         stimuli = self._stimuli(clock)
         force_pct = np.empty(samples)
         most_spikes = len(self._threshold) * (int(samples / self.fs * 200) + 1 + int(stimuli.sum()))
@@ -79,7 +82,8 @@ class Subject:
             self.fs,
             intended,
             np.where(intended > 0, np.interp(intended, self._forces_pct, self._drives), 0.0),
-            self.cue.effort != "mvc",
+            plan.watches_force,
+            self._traits.fatigability,
             stimuli,
             self._noise.standard_normal((samples, 3)),
             self._threshold,
@@ -103,25 +107,7 @@ class Subject:
         emg = self._skin_potential(samples, unit, time - self.sample, steps_per_sample)
         self.sample += samples
         scale = self._traits.amplitude_scale * (STIMULATED_SHARE if evoked else 1.0)
-        return Output(emg * scale, force_pct * self.mvc_n / 100, stimuli)
-
-    def _intention_pct(self, clock: np.ndarray) -> np.ndarray:
-        """The force aimed at, as a share of the true maximum."""
-        cue, conditions = self.cue, self.conditions
-        if conditions.effort_pct is not None:
-            level = np.full(len(clock), conditions.effort_pct)
-        elif cue.effort in ("rest", "evoked"):
-            return conditions.fidget * np.maximum(8 - 14 * np.cos(2 * np.pi * clock / self.fs / 8 + 1), 0)
-        else:
-            habit = np.random.default_rng([self._traits.seed, self._traits.visit, cue.start_sample])
-            # A path is seen coming; a go cue is not.
-            reaction_s = 0.0 if cue.effort == "track" else habit.uniform(0.18, 0.28)
-            level = cue.level_pct(clock - reaction_s * self.fs, self.fs)
-            if cue.effort == "mvc":
-                return level * habit.uniform(0.97, 1.0)
-            level = level * (habit.uniform(1.0, 1.08) if cue.effort == "ballistic" else 1.0)
-        shown_mvc_n = abs(cue.zero_and_span[1]) / CELL_V_PER_N if cue.zero_and_span else self.mvc_n
-        return np.clip(level * shown_mvc_n / self.mvc_n, 0.0, 100.0)
+        return Output(emg * scale, (force_pct - plan.pull_pct) * self.mvc_n / 100, stimuli)
 
     def _stimuli(self, clock: np.ndarray) -> np.ndarray:
         """Pulses fall wherever an evoked cue's path is above zero."""

@@ -1,6 +1,10 @@
 """What makes one simulated subject, and one visit of theirs, differ from another."""
 
+from typing import Literal
+
 from pydantic import BaseModel, ConfigDict, Field
+
+PushFault = Literal["countermovement", "pretension", "slow", "weak"]
 
 
 class Traits(BaseModel):
@@ -18,6 +22,9 @@ class Traits(BaseModel):
     shift_across_mm: float = 0.0
     velocity_scale: float = Field(default=1.0, gt=0.3)
     fatigability: float = Field(default=1.0, ge=0)
+    lapses: float = Field(default=0.0, ge=0, le=1)  # the share of pushes that have a fault
+    reversed_cell: bool = False  # its voltage falls with force
+    trigger: bool = True  # whether the stimulator's trigger is wired
 
 
 class Conditions(BaseModel):
@@ -26,7 +33,8 @@ class Conditions(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid")
 
     load_n: float = 0.0  # a weight hung on the cell
-    effort_pct: float | None = None  # set by the mouse, in place of the target
+    effort_pct: float | None = Field(default=None, ge=0, le=100)  # set by the mouse, in place of the target
+    push_fault: PushFault | None = None  # in every push
     fidget: bool = False  # gentle contractions while nothing is asked
     mains_hz: float = 50.0
     mains_uv: float = 150.0

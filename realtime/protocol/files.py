@@ -1,50 +1,165 @@
-"""Protocols as TOML files."""
+"""Protocols as TOML files: the shipped ones, and the user's own."""
 
+import difflib
+import re
 import tomllib
 from pathlib import Path
-from typing import Literal, Self
+from typing import Any
 
-from pydantic import Field, ValidationError, model_validator
+import tomli_w
+from platformdirs import user_documents_path
+from pydantic import ValidationError
 
-from drivers.errors import MyoloopError, first_problem
+from drivers.errors import MyoloopError
 from drivers.resource_files import RESOURCES
-from realtime.protocol.steps import Segment, Step, Strict
+from realtime.protocol.given_mvc import parse_mvc
+from realtime.protocol.paths import read_path
+from realtime.protocol.plan import VERSION, Protocol
+from realtime.protocol.steps import STEP_KINDS
+from realtime.storage import check_version, write_text
+from realtime.text.files import read_text
 
 SHIPPED = RESOURCES / "protocols"
+KEYWORD_FIELDS = ("kind", "feedback")
+STARTS_TOML = re.compile(r"""\s*(\[|["']?[\w.-]+["']?\s*=)""")
 
 
-class Protocol(Strict):
-    version: Literal[1] = 1
-    name: str = Field(min_length=1)
-    description: str = ""
-    steps: tuple[Step, ...] = Field(min_length=1)
+def own_folder() -> Path:
+    return user_documents_path() / "Myoloop" / "protocols"
 
-    @model_validator(mode="after")
-    def _mvc_comes_first(self) -> Self:
-        for number, step in enumerate(self.steps, start=1):
-            if step.kind == "mvc":
-                break
-            if step.kind != "rest":
-                raise ValueError(f"steps.{number}: its target is in % MVC, so an mvc step must come before it")
-        return self
 
-    def segments(self) -> list[Segment]:
-        return [step.segment() for step in self.steps]
+def protocol_files() -> dict[str, Path]:
+    """By name, shipped ones first. A user's file never hides a shipped one: it is listed with its ending."""
+    files = {path.stem: path for path in sorted(SHIPPED.glob("*.toml"))}
+    shipped = set(files)
+    for path in sorted(own_folder().glob("*.[tT][oO][mM][lL]")):
+        files[path.name if path.stem.casefold() in shipped else path.stem] = path
+    return files
 
 
 def protocol_names() -> list[str]:
-    return sorted(path.stem for path in SHIPPED.glob("*.toml"))
+    return list(protocol_files())
 
 
-def load_protocol(name_or_file: str | Path) -> Protocol:
-    path = SHIPPED / f"{name_or_file}.toml" if name_or_file in protocol_names() else Path(name_or_file)
+def find_protocol(name_or_file: str | Path) -> Path:
+    wanted, given = str(name_or_file).strip().casefold(), Path(name_or_file)
+    if given.suffix.casefold() == ".toml" and given.is_file():
+        return given
+    path = next((path for name, path in protocol_files().items() if name.casefold() == wanted), given)
     if not path.is_file():
         raise MyoloopError(
             f"There is no protocol '{name_or_file}'. Give a TOML file, or one of: {', '.join(protocol_names())}."
         )
+    return path
+
+
+def load_protocol(name_or_file: str | Path, mvc: str | None = None) -> Protocol:
+    """A protocol that is ready to run. `mvc` is a force such as '350 N', or an earlier session's folder."""
+    path = find_protocol(name_or_file)
+    protocol = read_protocol(path)
+    if mvc is not None:
+        protocol = protocol.model_copy(update={"mvc": parse_mvc(mvc)})
+    protocol.require_mvc_first(str(path))
+    return protocol
+
+
+def read_protocol(path: Path) -> Protocol:
+    """A valid protocol, which may still need its MVC to be given."""
     try:
-        return Protocol.model_validate(tomllib.loads(path.read_text(encoding="utf-8-sig")))
-    except ValidationError as error:
-        raise MyoloopError(f"{path}: {first_problem(error)}. Correct the file.") from None
-    except ValueError as error:
+        content = _folded(tomllib.loads(_without_title(read_text(path))))
+    except (ValueError, RecursionError) as error:
         raise MyoloopError(f"{path} is not valid TOML: {error}. Correct the file.") from None
+    if isinstance(version := content.get("version"), int):
+        check_version(path, version, VERSION)
+    return build_protocol({"name": path.stem[:80], **content}, path.parent, f"{path}: ")
+
+
+def build_protocol(content: dict[str, Any], folder: Path, prefix: str = "") -> Protocol:
+    """Check a protocol's fields, and read its path files from `folder`."""
+    steps = content.get("steps")
+    if isinstance(steps, list):
+        steps = [_with_points(step, folder, f"{prefix}steps.{number}") for number, step in enumerate(steps, start=1)]
+        content = content | {"steps": steps}
+    try:
+        return Protocol.model_validate(content)
+    except ValidationError as error:
+        raise MyoloopError(f"{prefix}{_first_problem(error)}. Correct it.") from None
+
+
+def protocol_content(protocol: Protocol) -> dict[str, Any]:
+    """What a file needs to say: all that differs from the defaults."""
+    content = {"version": VERSION, **protocol.model_dump(mode="json", exclude_defaults=True)}
+    for step, fields in zip(protocol.steps, content.pop("steps"), strict=True):
+        if fields.get("file"):
+            del fields["points"]
+        content.setdefault("steps", []).append({"kind": step.kind, **fields})
+    return content
+
+
+def save_protocol(protocol: Protocol, path: Path) -> None:
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        write_text(path, tomli_w.dumps(protocol_content(protocol)))
+    except OSError as error:
+        raise MyoloopError(f"Cannot save {path} ({error.strerror}). Check the folder's permissions.") from None
+
+
+def _without_title(text: str) -> str:
+    """Plain lines above the first field become blank, so that errors keep their line numbers."""
+    lines = text.split("\n")
+    first = next((index for index, line in enumerate(lines) if STARTS_TOML.match(line)), 0)
+    # `seed 5` is a field that lacks its sign, and must not pass for a title.
+    fields = "|".join(Protocol.model_fields)
+    title = [line if re.match(rf"\s*({fields})\b\s*:?\s*[\d\"']", line) else "" for line in lines[:first]]
+    return "\n".join(title + lines[first:])
+
+
+def _folded(value: Any) -> Any:
+    """Field names and keywords in lower case."""
+    if isinstance(value, list):
+        return [_folded(item) for item in value]
+    if not isinstance(value, dict):
+        return value
+    folded: dict[str, Any] = {}
+    for name, item in value.items():
+        if (name := name.strip().casefold()) in folded:
+            raise ValueError(f"{name} is given twice")
+        folded[name] = item.strip().casefold() if name in KEYWORD_FIELDS and isinstance(item, str) else _folded(item)
+    return folded
+
+
+def _with_points(step: Any, folder: Path, where: str) -> Any:
+    if not (isinstance(step, dict) and step.get("kind") == "path" and isinstance(step.get("file"), str)):
+        return step
+    if not step["file"]:
+        return step
+    try:
+        return step | {"points": read_path(folder / step["file"].replace("\\", "/"))}
+    except MyoloopError as error:
+        raise MyoloopError(f"{where}.file: {error}") from None
+    except (OSError, ValueError) as error:
+        raise MyoloopError(f"{where}.file: it cannot be read ({error}). Check the path.") from None
+
+
+def _first_problem(error: ValidationError) -> str:
+    """`field: reason`, with steps counted from 1."""
+    problems = error.errors()
+    # A misspelt field also leaves a required one missing; the misspelling is the cause.
+    problem = next((each for each in problems if each["type"] == "extra_forbidden"), problems[0])
+    place, fields = list(problem["loc"]), Protocol.model_fields
+    if len(place) > 2 and place[0] == "steps":
+        fields = STEP_KINDS[str(place.pop(2))].model_fields
+    last, reason = str(place[-1]) if place else "", problem["msg"].removeprefix("Value error, ")
+    match problem["type"]:
+        case "extra_forbidden":
+            similar = difflib.get_close_matches(last, fields, 1)
+            reason = "unknown field" + (f" (is {similar[0]} meant?)" if similar else "")
+        case "union_tag_invalid" | "union_tag_not_found":
+            place.append("kind")
+            reason = f"it must be one of {', '.join(STEP_KINDS)}"
+        case "less_than_equal" if last.endswith("_pct"):
+            reason = f"{problem['input']}% is above 100% MVC"
+        case "missing":
+            reason = "it is missing"
+    field = ".".join(str(part + 1) if isinstance(part, int) else part for part in place)
+    return f"{field}: {reason}" if field else reason

@@ -1,28 +1,73 @@
 """Walks a protocol along the sample clock, so its timing never depends on a window."""
 
-from collections.abc import Callable
-from dataclasses import asdict
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from drivers.device import Cue
-from realtime.force import ForceScale, held_peak
-from realtime.protocol.steps import COUNTDOWN_S, Segment
+from drivers.errors import MyoloopError
+from realtime.force import ForceScale
+from realtime.protocol.attempt import Attempt
+from realtime.protocol.gauges import Gauges, feedback_units
+from realtime.protocol.judging import Verdict
+from realtime.protocol.mvc import MvcAttempts
+from realtime.protocol.plan import GivenMvc
+from realtime.protocol.segments import COUNTDOWN_S, Segment, rest_segment
 
 Emit = Callable[..., None]  # (kind, sample, **details)
+TARE_S = COUNTDOWN_S / 2
+REPEATED, SKIPPED = "repeated by the experimenter", "skipped by the experimenter"
+
+
+@dataclass(frozen=True)
+class Ended:
+    """The trial that the Repeat key would bring back."""
+
+    trial: int
+    position: int
+    sample: int
+    status: str
 
 
 class ProtocolRunner:
-    """Samples count from the start of the session. `scale` gains a zero and an MVC on the way."""
+    """Samples count from the start of the session. `scale` gains a zero and an MVC on the way.
 
-    def __init__(self, segments: list[Segment], fs: float, scale: ForceScale, emit: Emit) -> None:
+    `position` is a place in `segments`, which never change. A trial that is offered again keeps its position,
+    and so does the rest before it. `opening` is recorded with the protocol's start.
+    """
+
+    def __init__(
+        self,
+        segments: list[Segment],
+        fs: float,
+        scale: ForceScale,
+        emit: Emit,
+        gauges: Gauges | None = None,
+        live_units: Callable[[], Sequence[Mapping[str, Any]]] = list,
+        given_mvc: GivenMvc | None = None,
+        opening: Mapping[str, Any] | None = None,
+    ) -> None:
         self.segments, self.scale = segments, scale
-        self.position, self.paused = 0, False
-        self._fs, self._emit = fs, emit
+        self.position, self.paused, self.waiting = 0, False, False
+        self.preferred_units: list[int] = []
+        self._fs, self._emit, self._gauges, self._live_units = fs, emit, gauges, live_units
         self._start = self._now = self._trials = 0
-        self._force: list[np.ndarray] = []
-        self._mvc_measured = False
+        self._rest: Segment | None = None
+        self._attempt: Attempt | None = None
+        self._rest_first_s = 0.0  # owed before the segment at `position` begins
+        self._rejections: Counter[int] = Counter()
+        self._mvc = MvcAttempts()
+        self._ended: Ended | None = None
+        self._result: dict[str, Any] | None = None
+        self._best_rfd_pct_s = 0.0
+        emit("protocol_started", 0, **opening or {})
+        if given_mvc:
+            self.give_mvc(given_mvc)
+        elif scale.mvc_span and not self._is_replayed_in_pct:
+            self._rescale(mvc_span=None)  # it may be the last subject's
         self._begin()
 
     @property
@@ -34,39 +79,59 @@ class ProtocolRunner:
         return not (self.finished or self.paused)
 
     def cue(self) -> Cue:
-        if not self.running:
+        if (attempt := self._attempt) is None:
             return Cue()
-        segment, scale = self.segments[self.position], self.scale
-        shown = (scale.zero or 0.0, scale.mvc_span) if scale.mvc_span else None
-        return Cue(self._start, segment.effort, segment.path, shown)
+        segment, scale = attempt.segment, self.scale
+        return Cue(
+            self._start,
+            segment.effort,
+            Cue.path if segment.aims_at_units else segment.path,
+            (scale.zero or 0.0, scale.mvc_span) if scale.mvc_span else None,
+            segment.details.get("stimulation_hz", 0.0),
+            attempt.gauge(),
+        )
 
     def state(self) -> dict[str, Any]:
+        segment = self._segment
         return {
             "position": self.position,
             "paused": self.paused,
+            "waiting": self.waiting,
             "start": self._start,
-            "segment": asdict(self.segments[self.position]) if self.running else None,
+            "segment": segment and segment.shown,
+            "units": self._attempt.units if self._attempt else [],
+            "mvc": self._mvc.state(),
+            "result": self._result,
         }
 
     def advance(self, force_signal: np.ndarray) -> None:
         """Take the next samples of the load cell's signal; NaN where lost or absent."""
-        while self.running:
-            left = self._start + round(self.segments[self.position].seconds * self._fs) - self._now
-            self._force.append(force_signal[:left])
-            if len(force_signal) < left:
-                break
-            self._now, force_signal = self._now + left, force_signal[left:]
-            self._end("accepted")
-            self.position += 1
-            self._begin()
+        if self.waiting and len(self._units()) >= self.segments[self.position].units_needed:
+            self.stop_waiting()
+        while self._segment is not None:
+            if self._attempt:
+                self._attempt.watch(force_signal, self.scale)
+            left = self._start + round(self._segment.seconds * self._fs) - self._now
+            taken, force_signal = force_signal[:left], force_signal[left:]
+            self._now += len(taken)
+            if self._attempt:
+                self._attempt.take(taken)
+                self._tare_if_due(self._attempt, len(taken))
+            if len(taken) < left:
+                return
+            self._complete()
         self._now += len(force_signal)
 
     def pause(self, reason: str = "paused by the experimenter") -> None:
-        """A trial that is cut short is kept, and offered again on resuming."""
-        if self.running:
-            self._end("interrupted", reason)
-            self.paused = True
-            self._emit("paused", self._now, reason=reason)
+        """A trial that is cut short is kept, and offered again on resuming. A rest goes on where it stopped."""
+        if not self.running:
+            return
+        if self._rest:
+            left_s = self._rest.seconds - (self._now - self._start) / self._fs
+            self._rest_first_s = left_s
+        self._leave("interrupted", reason, again=True)
+        self.paused = True
+        self._emit("paused", self._now, reason=reason)
 
     def resume(self) -> None:
         if self.paused:
@@ -74,50 +139,212 @@ class ProtocolRunner:
             self._emit("resumed", self._now)
             self._begin()
 
+    def skip(self) -> None:
+        """End this rest, trial or wait, and go on. A hold to failure ends as it stands, and counts."""
+        if self.finished:
+            return
+        if self._attempt and self._attempt.is_holding:
+            self._attempt.end_hold(self._attempt.samples)
+            return
+        planned, only_rest = self.segments[self.position], bool(self._rest or self._rest_first_s)
+        if planned.sets_mvc and not only_rest:
+            self._require_another_mvc()
+        if planned.is_trial and not only_rest and self._attempt is None:
+            self._emit("trial_skipped", self._now, position=self.position, reason=SKIPPED)
+        self._leave("interrupted", SKIPPED, again=False)
+        self._go_to(self.position + (not (planned.is_trial and only_rest)))
+
+    def repeat(self) -> None:
+        """Reject the running trial, or else the last one, and offer it again. An MVC attempt stays in the count."""
+        if self.finished:
+            return
+        self._leave_attempt("rejected", REPEATED, again=True)
+        if (ended := self._ended) is None:
+            raise MyoloopError("There is no trial to repeat yet.")
+        segment = self.segments[ended.position]
+        if ended.status == "accepted" and not segment.sets_mvc:
+            self._emit("trial_revised", self._now, trial=ended.trial, status="rejected", reason=REPEATED)
+            self._ended, self._result = Ended(ended.trial, ended.position, ended.sample, "rejected"), None
+        self._leave("interrupted", REPEATED, again=True)
+        self._go_to(ended.position, max(segment.retry_rest_s - (self._now - ended.sample) / self._fs, 0.0))
+
     def abort(self, reason: str) -> None:
-        if self.running:
-            self._end("interrupted", reason)
         if not self.finished:
+            if self._attempt and self._attempt.is_holding:
+                reason += f", {self._attempt.samples / self._fs - COUNTDOWN_S:.0f} s into the hold"
+            self._leave("interrupted", reason, again=True)
             self.position, self.paused = len(self.segments), False
             self._emit("protocol_ended", self._now, completed=False)
 
-    def _begin(self) -> None:
-        self._start, self._force = self._now, []
-        if self.finished:
-            self._emit("protocol_ended", self._now, completed=True)
-        elif (segment := self.segments[self.position]).is_trial:
-            details = {
-                "name": segment.name,
-                "task": segment.kind,
-                "path": segment.path,
-                "practice": segment.practice,
-            }
-            self._emit("trial_started", self._now, trial=self._trials, position=self.position, **details)
-        else:
-            self._emit("rest_started", self._now, position=self.position, seconds=segment.seconds)
+    def give_mvc(self, given: GivenMvc) -> None:
+        if self._attempt:
+            raise MyoloopError("The MVC cannot change during a trial. Wait for the rest, or pause.")
+        self._rescale(mvc_span=self.scale.with_mvc(given.value, given.unit).mvc_span)
+        self._mvc.source = given.source
+        self._emit("mvc_given", self._now, **given.model_dump())
 
-    def _end(self, status: str, reason: str = "") -> None:
-        segment, measures = self.segments[self.position], {}
-        if not segment.is_trial:
+    def stop_waiting(self) -> None:
+        """Go on with the live units there are. A trial that cannot do without more is left out."""
+        if not self.waiting:
             return
-        signal = np.concatenate([[], *self._force])
-        signal = signal[np.isfinite(signal)]
-        if segment.kind == "mvc" and status == "accepted" and len(signal):
-            measures["peak_force"] = self._measure_mvc(signal)
-        outcome = {"status": status, "reason": reason, "measures": measures}
-        self._emit("trial_ended", self._now, trial=self._trials, position=self.position, task=segment.kind, **outcome)
+        self.waiting, segment = False, self.segments[self.position]
+        if segment.aims_at_units and len(self._units()) < segment.units_needed:
+            reason = f"it needs {segment.units_needed} reliable live unit(s), and there are {len(self._units())}"
+            self._emit("trial_skipped", self._now, position=self.position, reason=reason)
+            self._notice(f"'{segment.name}' was left out: {reason}.")
+            is_rest_next = self.position + 2 < len(self.segments) and not self.segments[self.position + 1].is_trial
+            self._go_to(self.position + 1 + is_rest_next)
+        else:
+            self._begin_trial(segment)
+
+    def restore(self, events: Sequence[Mapping[str, Any]], now: int) -> None:
+        """Take up an earlier log of this protocol: paused, at what was to be done next."""
+        self._rest, self._attempt, self.waiting = None, None, False
+        self.position, self.paused, self._start, self._now = 0, True, now, now
+        for event in events:
+            match event["kind"]:
+                case "rest_started" | "awaiting_units":
+                    self.position = event["position"]
+                case "trial_started":
+                    self.position, self._trials = event["position"], event["trial"] + 1
+                case "trial_skipped":
+                    self.position = event["position"] + 1
+                case "trial_ended":
+                    self._remember(event["trial"], event["sample"], event["status"], event.get("measures", {}))
+                    self.position += not event.get("again", event["status"] != "accepted")
+                case "force_scale":
+                    self.scale = ForceScale.model_validate(event["scale"])
+                case "mvc_given":
+                    self._mvc.source = event["source"]
+
+    @property
+    def _segment(self) -> Segment | None:
+        return self._attempt.segment if self._attempt else self._rest
+
+    @property
+    def _is_replayed_in_pct(self) -> bool:
+        """Such a force keeps its own scale."""
+        return self.scale.signal_unit == "%MVC"
+
+    def _units(self) -> list[int]:
+        return feedback_units(self._live_units(), self.preferred_units)
+
+    def _go_to(self, position: int, rest_first_s: float = 0.0) -> None:
+        self.position, self._rest_first_s = position, rest_first_s
+        if self.finished or not self.paused:
+            self._begin()
+
+    def _begin(self) -> None:
+        self._start, self._rest = self._now, None
+        if self.finished:
+            self.paused = False
+            self._emit("protocol_ended", self._now, completed=True)
+            return
+        segment = self.segments[self.position]
+        if self._rest_first_s or not segment.is_trial:
+            words = "Relax" if segment.is_trial else segment.prompts[0][1]
+            self._rest = rest_segment(self._rest_first_s or segment.seconds, instruction=words)
+            self._rest_first_s = 0.0
+            self._emit("rest_started", self._now, position=self.position, seconds=self._rest.seconds)
+        elif len(self._units()) < segment.units_needed:
+            self.waiting = True
+            self._emit("awaiting_units", self._now, position=self.position)
+        else:
+            self._begin_trial(segment)
+
+    def _begin_trial(self, segment: Segment) -> None:
+        units = self._units()[: None if segment.feedback == "raster" else segment.units_needed]
+        self._start, self._result = self._now, None
+        self._attempt = Attempt(segment, self._fs, self._gauges, units, self._mvc.rms_uv)
+        self._emit(
+            "trial_started",
+            self._now,
+            trial=self._trials,
+            position=self.position,
+            name=segment.name,
+            task=segment.kind,
+            path=segment.force_path,
+            practice=segment.practice,
+            details={**segment.details, **({"live_units": units} if units else {})},
+        )
+        if segment.needs_mvc and not self.scale.mvc_span:
+            self._notice("There is no MVC, so the subject sees no force on the target. Pause, and type the MVC in.")
+
+    def _complete(self) -> None:
+        if (attempt := self._attempt) is None:
+            self._go_to(self.position + (not self.segments[self.position].is_trial))
+            return
+        segment, verdict = attempt.segment, attempt.judge(self.scale)
+        # Practice is for learning, so it is judged but not asked for again.
+        again = bool(verdict.faults) and not segment.practice and self._rejections[self.position] < segment.retries
+        self._leave_attempt("rejected" if verdict.faults else "accepted", "; ".join(verdict.faults), again, verdict)
+        if verdict.faults and not (again or segment.practice):
+            self._notice(f"'{segment.name}' was rejected, and has no retry left. Press Repeat for one more.")
+        if segment.sets_mvc and not (verdict.faults or segment.practice):
+            self._take_mvc(verdict.measures.get("span"))
+        self._go_to(self.position + (not again), segment.retry_rest_s if again else 0.0)
+
+    def _leave(self, status: str, reason: str, again: bool) -> None:
+        self._leave_attempt(status, reason, again)
+        self._rest, self.waiting = None, False
+
+    def _leave_attempt(self, status: str, reason: str, again: bool, verdict: Verdict | None = None) -> None:
+        if self._attempt is None:
+            return
+        segment, self._attempt = self._attempt.segment, None
+        if verdict:
+            rfd = verdict.measures.get("peak_rfd_pct_s", 0.0)
+            is_best = status == "accepted" and rfd > self._best_rfd_pct_s
+            self._result = {"task": segment.kind, "advice": verdict.advice, "best": is_best, **verdict.measures}
+        verdict = verdict or Verdict()
+        self._emit(
+            "trial_ended",
+            self._now,
+            trial=self._trials,
+            position=self.position,
+            task=segment.kind,
+            status=status,
+            reason=reason,
+            again=again,
+            summary=verdict.summary,
+            measures=verdict.measures,
+        )
+        self._remember(self._trials, self._now, status, verdict.measures)
         self._trials += 1
 
-    def _measure_mvc(self, signal: np.ndarray) -> float:
-        baseline = signal[: round(COUNTDOWN_S * self._fs / 2)]
-        zero = float(np.median(baseline)) if self.scale.zero is None else self.scale.zero
-        span = held_peak(signal - zero, self._fs)
-        is_best = not self._mvc_measured or abs(span) > abs(self.scale.mvc_span or 0)
-        # A replayed force that is already in % MVC keeps its own scale.
-        if is_best and self.scale.signal_unit != "%MVC":
-            self.scale, self._mvc_measured = (
-                self.scale.model_copy(update={"zero": zero, "mvc_span": span}),
-                True,
-            )
-            self._emit("force_scale", self._now, scale=self.scale.model_dump())
-        return span * self.scale.gain
+    def _remember(self, trial: int, sample: int, status: str, measures: dict[str, Any]) -> None:
+        segment = self.segments[self.position]
+        self._ended = Ended(trial, self.position, sample, status)
+        self._rejections[self.position] += status == "rejected"
+        if status == "accepted":
+            self._best_rfd_pct_s = max(self._best_rfd_pct_s, measures.get("peak_rfd_pct_s", 0.0))
+            if segment.sets_mvc and not segment.practice:
+                self._mvc.count(measures)
+
+    def _take_mvc(self, span: float | None) -> None:
+        if span and abs(span) > abs(self.scale.mvc_span or 0.0) and not self._is_replayed_in_pct:
+            self._mvc.source = ""
+            self._rescale(mvc_span=span)
+        following = next((each for each in self.segments[self.position + 1 :] if each.is_trial), None)
+        if self._mvc.warning and not (following and following.sets_mvc):
+            self._notice(self._mvc.warning)
+
+    def _require_another_mvc(self) -> None:
+        ahead = (each for each in self.segments[self.position + 1 :] if each.sets_mvc or each.needs_mvc)
+        if not self.scale.mvc_span and (first := next(ahead, None)) and first.needs_mvc:
+            raise MyoloopError(f"'{first.name}' needs an MVC, and there is none yet. Do this one, or type the MVC in.")
+
+    def _tare_if_due(self, attempt: Attempt, taken: int) -> None:
+        """An untared cell gets its zero from the first countdown."""
+        due = round(TARE_S * self._fs)
+        if self.scale.zero is None and attempt.samples - taken < due <= attempt.samples:
+            resting = attempt.signal()[:due]
+            if np.isfinite(resting).any():
+                self._rescale(self._start + due, zero=float(np.nanmedian(resting)))
+
+    def _rescale(self, sample: int | None = None, **changes: float | None) -> None:
+        self.scale = self.scale.model_copy(update=changes)
+        self._emit("force_scale", sample or self._now, scale=self.scale.model_dump())
+
+    def _notice(self, message: str) -> None:
+        self._emit("notice", self._now, message=message)
