@@ -1,9 +1,11 @@
 """Small widgets with the look and habits that every page shares."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from html import escape
+from typing import Any
 
-from PySide6.QtCore import Qt
-from PySide6.QtWidgets import QFrame, QHBoxLayout, QLabel, QPushButton, QWidget
+from PySide6.QtCore import Qt, Signal
+from PySide6.QtWidgets import QButtonGroup, QComboBox, QFrame, QHBoxLayout, QLabel, QPushButton, QVBoxLayout, QWidget
 
 
 def label(text: str = "", role: str = "", wrap: bool = False) -> QLabel:
@@ -22,6 +24,27 @@ def button(text: str, action: Callable[[], object], primary: bool = False) -> QP
     return widget
 
 
+def choice(options: Mapping[str, Any], on_change: Callable[[], object] | None = None) -> QComboBox:
+    """A drop-down of text: value. Read it with `currentData`."""
+    widget = QComboBox()
+    for text, value in options.items():
+        widget.addItem(text, value)
+    if on_change:
+        widget.currentIndexChanged.connect(lambda: on_change())
+    return widget
+
+
+def say(widget: QLabel, text: str, role: str = "hint") -> None:
+    """Change a label's text and colour. Cheap enough for every frame."""
+    widget.setText(text)
+    restyle(widget, "role", role)
+
+
+def plain_tip(text: str) -> str:
+    """A tool tip that wraps, and shows a user's text as text."""
+    return f"<qt>{escape(text).replace(chr(10), '<br>')}</qt>"
+
+
 def row(*widgets: QWidget | None) -> QHBoxLayout:
     """Side by side; None is a stretch."""
     layout = QHBoxLayout()
@@ -33,11 +56,53 @@ def row(*widgets: QWidget | None) -> QHBoxLayout:
     return layout
 
 
-def restyle(widget: QWidget, name: str, value: bool) -> None:
+def restyle(widget: QWidget, name: str, value: bool | str) -> None:
     """Set a property that the style sheet selects on."""
     if widget.property(name) != value:
         widget.setProperty(name, value)
         widget.style().polish(widget)
+
+
+class Card(QFrame):
+    """A white panel. Widgets added to `header` stand to the right of its title; the rest goes in `body`."""
+
+    def __init__(self, title: str = "") -> None:
+        super().__init__()
+        self.setObjectName("card")
+        self.body = QVBoxLayout(self)
+        self.body.setContentsMargins(10, 8, 10, 8)
+        self.title = label(title, "title")
+        self.header = row(self.title, None) if title else QHBoxLayout()
+        self.body.addLayout(self.header)
+
+
+class Segments(QWidget):
+    """A row of joined buttons, of which one is down."""
+
+    changed = Signal()
+
+    def __init__(self, options: Mapping[str, Any], on_change: Callable[[], object] | None = None) -> None:
+        super().__init__()
+        self._values, self._group = list(options.values()), QButtonGroup(self)
+        self.buttons = {text: QPushButton(text, checkable=True) for text in options}
+        layout = row(*self.buttons.values())
+        layout.setContentsMargins(0, 0, 0, 0)
+        layout.setSpacing(0)
+        self.setLayout(layout)
+        for index, each in enumerate(self.buttons.values()):
+            each.setProperty("segment", {0: "first", len(options) - 1: "last"}.get(index, "middle"))
+            each.setChecked(index == 0)
+            self._group.addButton(each, index)
+        self._group.idToggled.connect(lambda _, down: down and self.changed.emit())
+        if on_change:
+            self.changed.connect(lambda: on_change())
+
+    @property
+    def value(self) -> Any:
+        return self._values[self._group.checkedId()]
+
+    def set_value(self, value: Any) -> None:
+        self._group.button(self._values.index(value)).setChecked(True)
 
 
 class Banner(QFrame):

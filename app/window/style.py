@@ -9,18 +9,43 @@ INK, MUTED, PAPER, PANEL, LINE = "#1c2530", "#5b6775", "#ffffff", "#f3f5f7", "#c
 BLUE, ORANGE, GREEN, RED, SKY = "#0072b2", "#e69f00", "#009e73", "#d55e00", "#56b4e9"
 UNIT_COLOURS = (BLUE, ORANGE, GREEN, RED, "#cc79a7", SKY, "#6b5b00", "#332288")
 
+# Darker than the palette's own, as text on white needs more contrast than a curve.
+GOOD_TEXT, WARNING_TEXT = "#00694d", "#a84500"
+TINT, WARNING_TINT, HAIRLINE, DISABLED = "#e3f1fa", "#fdeadd", "#e1e6eb", "#98a2ad"
+
 STYLE_SHEET = f"""
-QPushButton {{ padding: 6px 14px; }}
-QPushButton[primary="true"] {{ background: {BLUE}; color: white; border: none; border-radius: 4px;
-    font-weight: bold; padding: 9px 22px; }}
-QPushButton[primary="true"]:disabled {{ background: {LINE}; color: {MUTED}; }}
-QTabBar#steps::tab {{ padding: 9px 30px; font-size: 11pt; border: none; border-bottom: 3px solid transparent; }}
+QPushButton {{ background: {PAPER}; border: 1px solid #b9c2cc; border-radius: 4px; padding: 5px 12px; }}
+QPushButton:hover {{ background: {TINT}; }}
+QPushButton:focus {{ border-color: {BLUE}; outline: none; }}
+QPushButton:pressed, QPushButton:checked {{ background: {TINT}; border-color: {BLUE}; color: {BLUE}; }}
+QPushButton:disabled {{ background: {PANEL}; border-color: {HAIRLINE}; color: {DISABLED}; }}
+QPushButton[primary="true"] {{ background: {BLUE}; color: white; border-color: {BLUE}; font-weight: bold;
+    padding: 8px 22px; }}
+QPushButton[primary="true"]:hover, QPushButton[primary="true"]:focus {{ background: #005f96; }}
+QPushButton[primary="true"]:disabled {{ background: {LINE}; border-color: {LINE}; color: {MUTED}; }}
+QPushButton[segment] {{ border-radius: 0; padding: 5px 10px; }}
+QPushButton[segment="first"] {{ border-top-left-radius: 4px; border-bottom-left-radius: 4px; }}
+QPushButton[segment="last"] {{ border-top-right-radius: 4px; border-bottom-right-radius: 4px; }}
+QTabBar#steps {{ background: {PAPER}; }}
+QTabBar#steps::tab {{ padding: 9px 30px; font-size: 11pt; color: {MUTED}; border: none;
+    border-bottom: 3px solid transparent; }}
+QTabBar#steps::tab:hover {{ color: {INK}; }}
 QTabBar#steps::tab:selected {{ border-bottom-color: {BLUE}; color: {BLUE}; }}
-QGroupBox {{ font-weight: bold; }}
+QFrame#card, QGroupBox {{ background: {PAPER}; border: 1px solid {HAIRLINE}; border-radius: 6px; }}
+QGroupBox {{ font-weight: bold; padding-top: 22px; }}
+QGroupBox::title {{ subcontrol-origin: padding; left: 10px; top: 8px; }}
+QHeaderView::section {{ background: {PANEL}; color: {MUTED}; border: none; border-bottom: 1px solid {LINE};
+    padding: 3px 6px; }}
 QLabel[role="hint"] {{ color: {MUTED}; }}
+QLabel[role="title"] {{ font-size: 10pt; font-weight: bold; }}
 QLabel[role="heading"] {{ font-size: 13pt; font-weight: bold; }}
-QFrame#banner {{ background: #e3f1fa; border-left: 5px solid {BLUE}; }}
-QFrame#banner[problem="true"] {{ background: #fdeadd; border-left: 5px solid {RED}; }}
+QLabel[role="figure"] {{ font-size: 15pt; }}
+QLabel[role="good"] {{ color: {GOOD_TEXT}; }}
+QLabel[role="warning"] {{ color: {WARNING_TEXT}; }}
+QFrame#banner {{ background: {TINT}; border-left: 5px solid {BLUE}; }}
+QFrame#banner[problem="true"] {{ background: {WARNING_TINT}; border-left: 5px solid {RED}; }}
+QStatusBar {{ background: {PAPER}; border-top: 1px solid {HAIRLINE}; }}
+QStatusBar::item {{ border: none; }}
 QStatusBar QLabel {{ padding: 0 10px; }}
 QLabel[alarm="true"] {{ color: {RED}; font-weight: bold; }}
 """
@@ -28,9 +53,22 @@ QLabel[alarm="true"] {{ color: {RED}; font-weight: bold; }}
 
 def apply_style(application: QApplication) -> None:
     application.setStyle("Fusion")
-    application.setPalette(QPalette(QColor(PANEL), QColor(PANEL)))
+    application.setPalette(_palette())
     application.setStyleSheet(STYLE_SHEET)
     pg.setConfigOptions(background=PAPER, foreground=INK, imageAxisOrder="row-major")
+
+
+def _palette() -> QPalette:
+    """Light whatever the desktop's theme, as the plots are."""
+    palette, role = QPalette(QColor(PAPER), QColor(PANEL)), QPalette.ColorRole
+    for text in (role.WindowText, role.Text, role.ButtonText):
+        palette.setColor(text, QColor(INK))
+        palette.setColor(QPalette.ColorGroup.Disabled, text, QColor(DISABLED))
+    colours = {role.Highlight: BLUE, role.HighlightedText: PAPER, role.Accent: BLUE, role.Link: BLUE}
+    colours |= {role.Base: PAPER, role.AlternateBase: PANEL, role.PlaceholderText: "#76818d"}
+    for each, colour in colours.items():
+        palette.setColor(each, QColor(colour))
+    return palette
 
 
 def unit_colour(unit_id: int) -> QColor:
