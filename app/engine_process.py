@@ -1,14 +1,18 @@
 """The engine's entry point. It lives here because a replay needs the file readers, which lie above `realtime`."""
 
 import json
+import logging
 import signal
 import sys
+from contextlib import suppress
 
 from drivers.device import Device, DeviceSettings
 from drivers.errors import MyoloopError
 from drivers.registry import create_device
 from drivers.replay import Replay
 from realtime.engine.server import Engine
+from realtime.logs import start_log
+from realtime.processes import claim_output
 
 
 def choose_device(settings: DeviceSettings) -> Device:
@@ -22,19 +26,24 @@ def choose_device(settings: DeviceSettings) -> Device:
 
 
 def main() -> None:
-    request = json.loads(sys.stdin.readline())
+    reports = claim_output()
+    start_log("engine")
+    sys.excepthook = lambda _, error, __: logging.getLogger("app.engine").critical("The engine failed", exc_info=error)
+    sys.setswitchinterval(0.001)  # so that no other thread holds up the one that reads the device
+    request = json.load(sys.stdin)
     settings = DeviceSettings.model_validate(request["settings"])
     try:
         engine = Engine(choose_device(settings), settings, request["held"])
     except (MyoloopError, OSError) as error:
-        print(json.dumps({"error": str(error)}), flush=True)
+        with suppress(OSError), reports:
+            print(json.dumps({"error": str(error)}), file=reports)
         return
     signal.signal(signal.SIGTERM, lambda *_: engine.shut_down())
     try:
-        print(json.dumps(engine.contact), flush=True)
+        with reports:
+            print(json.dumps(engine.contact), file=reports)
     except OSError:  # whoever asked for the engine has gone
         engine.shut_down()
-    sys.stdout = sys.stderr
     engine.run()
 
 

@@ -2,16 +2,22 @@
 
 import math
 import time
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from drivers.device import DeviceSettings
 from drivers.errors import MyoloopError
 from offline.progress import Progress, silent
 from realtime.protocol.files import Protocol, load_protocol
+from realtime.session.resuming import require_resumable
 from realtime.storage import require_unused
 
-from .controller import SessionController
+from .controller import Event, SessionController
+from .fault_words import describe_gap
+
+DEVICE_PATIENCE_S = 60.0
+INPUT_FAULTS = ("device", "force")
 
 
 @dataclass(frozen=True)
@@ -21,6 +27,15 @@ class Outcome:
     notices: tuple[str, ...] = ()
 
 
+@dataclass(frozen=True)
+class FaultPlan:
+    """What to do about faults when nobody is there to be asked."""
+
+    spare_folder: Path | None = None  # the session moves into it if its own disk gives out
+    device_patience_s: float = DEVICE_PATIENCE_S
+    tell: Callable[[str], object] | None = None  # hears of each fault at once; without it they end up in the notices
+
+
 def run_session(
     protocol: str | Path | Protocol,
     out: str | Path,
@@ -28,10 +43,13 @@ def run_session(
     subject: str = "",
     progress: Progress = silent,
     decompose: bool = True,
+    faults: FaultPlan | None = None,
 ) -> Outcome:
     """Run a protocol, then decompose its trials unless told not to."""
-    protocol = protocol if isinstance(protocol, Protocol) else load_protocol(protocol)
-    return _drive(Path(out), device or DeviceSettings(), subject, protocol, None, progress, decompose)
+    loaded = protocol if isinstance(protocol, Protocol) else load_protocol(protocol)
+    require_unused(Path(out))
+    run = _Run(SessionController(decompose), _length_s(loaded), progress, faults or FaultPlan())
+    return run.drive(device or DeviceSettings(), lambda: run.controller.start(Path(out), subject, loaded))
 
 
 def record(
@@ -40,52 +58,141 @@ def record(
     device: DeviceSettings | None = None,
     subject: str = "",
     progress: Progress = silent,
+    faults: FaultPlan | None = None,
 ) -> Outcome:
     """Record with no protocol."""
     if not 0 < seconds < math.inf:
         raise MyoloopError(f"Cannot record for {seconds:g} s. Give a time above zero.")
-    return _drive(Path(out), device or DeviceSettings(), subject, None, seconds, progress)
+    require_unused(Path(out))
+    run = _Run(SessionController(False), seconds, progress, faults or FaultPlan())
+    return run.drive(device or DeviceSettings(), lambda: run.controller.start(Path(out), subject, None, seconds))
 
 
-def _drive(
-    folder: Path,
-    device: DeviceSettings,
-    subject: str,
-    protocol: Protocol | None,
-    seconds: float | None,
-    progress: Progress,
-    decompose: bool = False,
+def resume_session(
+    session: str | Path,
+    device: DeviceSettings | None = None,
+    progress: Progress = silent,
+    decompose: bool = True,
+    faults: FaultPlan | None = None,
 ) -> Outcome:
-    require_unused(folder)
-    total_s = sum(segment.seconds for segment in protocol.segments()) if protocol else seconds or 1.0
-    controller, notices, fault = SessionController(decompose), [], None
-    try:
-        controller.connect(device, held=True)
-        while True:
-            for event in controller.poll():
-                match event["kind"]:
-                    case "connected":
-                        controller.start(folder, subject, protocol, seconds)
-                    case "problem":
-                        raise MyoloopError(event["message"])
-                    case "fault":
-                        fault = event["message"]
-                    case "notice":
-                        notices.append(event["message"])
-                    case "protocol_ended" if not event["completed"]:
-                        notices.append("The protocol did not reach its end.")
-                    case "session_closed" if fault or event["failure"]:
-                        raise MyoloopError(f"{fault or event['failure']} What came before is kept in {folder}.")
-                    case "session_closed" if controller.full_job is None:
-                        return Outcome(folder, None, tuple(notices))
-                    case "session_closed":
-                        controller.disconnect()  # frees its core for the decomposition
-                    case "decomposed":
-                        return Outcome(folder, Path(event["folder"]), (*notices, *event["notices"]))
-            if job := controller.full_job:
-                progress(job.share, job.message)
-            elif engine := controller.engine:
-                progress(min(engine.status["sample"] / engine.info.fs / total_s, 1.0), "Recording")
-            time.sleep(0.02)
-    finally:
-        controller.close()
+    """Run the rest of a protocol that broke off, in the same session and by default on the same device."""
+    header = require_resumable(Path(session))
+    length_s = _length_s(Protocol.model_validate(header.protocol))
+    run = _Run(SessionController(decompose), length_s, progress, faults or FaultPlan())
+    return run.drive(device or header.device, Path(session))
+
+
+def _length_s(protocol: Protocol) -> float:
+    return sum(segment.seconds for segment in protocol.segments())
+
+
+@dataclass
+class _Run:
+    controller: SessionController
+    length_s: float
+    progress: Progress
+    plan: FaultPlan
+    notices: list[str] = field(default_factory=list)
+    failure: str | None = None  # why the session is ending early
+    disk_refuses: bool = False
+    move_failed: bool = False
+    missing: dict[str, tuple[float, str]] = field(default_factory=dict)  # input: since when, and the message
+
+    def drive(self, device: DeviceSettings, begin: Callable[[], None] | Path) -> Outcome:
+        """`begin` starts the recording once the device is there, or is a session to resume."""
+        controller = self.controller
+        controller.spare_folder = self.plan.spare_folder
+        try:
+            if isinstance(begin, Path):
+                controller.resume(begin, device)
+            else:
+                controller.connect(device, held=True)
+            while True:
+                for event in controller.poll():
+                    if event["kind"] == "connected" and not isinstance(begin, Path):
+                        begin()
+                    elif outcome := self._follow(event):
+                        return outcome
+                self._watch_inputs()
+                self._show_progress()
+                time.sleep(0.02)
+        finally:
+            controller.close()
+
+    def _follow(self, event: Event) -> Outcome | None:
+        controller = self.controller
+        match event["kind"]:
+            case "problem":
+                raise MyoloopError(event["message"])
+            case "rejoined":
+                controller.ask("resume")
+            case "fault":
+                self._on_fault(event["fault"], event["message"])
+            case "recovered":
+                self._on_recovery(event["fault"], event["message"])
+            case "gap" if controller.engine and self.plan.tell:
+                self.plan.tell(describe_gap(event, controller.engine.info.fs))
+            case "session_moved":
+                self._tell(event["message"])
+            case "notice":
+                self.notices.append(event["message"])
+            case "protocol_ended" if not event["completed"]:
+                self.notices.append("The protocol did not reach its end.")
+            case "session_closed":
+                return self._on_closed(event)
+            case "decomposed" if controller.session:
+                return Outcome(controller.session, Path(event["folder"]), (*self.notices, *event["notices"]))
+        return None
+
+    def _on_fault(self, fault: str, message: str) -> None:
+        if fault == "disk_stop":
+            self.failure = message
+            return
+        self._tell(message)
+        if fault in INPUT_FAULTS:
+            self.missing[fault] = self.missing.get(fault, (time.monotonic(), ""))[0], message
+        self.disk_refuses |= fault == "disk_full"
+        self.move_failed |= fault == "move_failed"
+        if self.disk_refuses and (self.move_failed or not self.plan.spare_folder):
+            self._give_up("The disk refused data, so the recording has stopped.", "the disk could take no more")
+
+    def _on_recovery(self, fault: str, message: str) -> None:
+        self._tell(message)
+        self.disk_refuses &= fault != "disk_full"
+        engine = self.controller.engine
+        if self.missing.pop(fault, None) and not self.missing and engine and engine.status["protocol"]:
+            engine.ask("resume")  # refused only if the device has gone again, and then it is asked for again
+
+    def _watch_inputs(self) -> None:
+        for since_s, message in self.missing.values():
+            if time.monotonic() - since_s > self.plan.device_patience_s:
+                self._give_up(_without_hope(message), "the device did not come back")
+
+    def _give_up(self, failure: str, reason: str) -> None:
+        if not self.failure and self.controller.engine:
+            self.failure = failure
+            self.controller.ask("stop", reason=reason, unfinished=True)
+
+    def _on_closed(self, closed: Event) -> Outcome | None:
+        folder = Path(closed["folder"])
+        gone = _without_hope(self.missing["device"][1]) if "device" in self.missing else None
+        if failures := [failure for failure in (self.failure or gone, closed["failure"]) if failure]:
+            resume = " 'myoloop resume' on that folder runs the rest." if closed["unfinished"] else ""
+            raise MyoloopError(f"{' '.join(failures)} What came before is kept in {folder}.{resume}")
+        if self.controller.full_job is None:
+            return Outcome(folder, None, tuple(self.notices))
+        self.controller.disconnect()  # frees its core for the decomposition
+        return None
+
+    def _tell(self, message: str) -> None:
+        (self.plan.tell or self.notices.append)(message)
+
+    def _show_progress(self) -> None:
+        if job := self.controller.full_job:
+            self.progress(job.share, job.message)
+        elif (engine := self.controller.engine) and self.controller.recording:
+            self.progress(min(engine.status["sample"] / engine.info.fs / self.length_s, 1.0), "Recording")
+
+
+def _without_hope(message: str) -> str:
+    return f"{message.removesuffix(' Reconnecting…')} It did not come back."

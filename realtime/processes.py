@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 from collections.abc import Mapping
+from typing import TextIO
 
 from drivers.resource_files import INSTALL_ROOT
 
@@ -28,6 +29,15 @@ def spawn(module: str, environment: Mapping[str, str] | None = None) -> "subproc
         process_group=None if sys.platform == "win32" else 0,
         creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
     )
+
+
+def claim_output() -> TextIO:
+    """In a child: take standard output for its reports, so that no library's print can pass for one."""
+    reports = os.fdopen(os.dup(1), "w", encoding="utf-8")
+    if sys.stderr:
+        os.dup2(2, 1)
+    sys.stdout = sys.stderr
+    return reports
 
 
 def reap(process: "subprocess.Popen[str]", patience_s: float) -> None:

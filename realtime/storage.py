@@ -1,13 +1,17 @@
-"""Writing a file so that a kill leaves either the old one or the new one, and checking versions."""
+"""Writing a file so that a kill leaves either the old one or the new one, locking a folder, and checking versions."""
 
 import json
 import os
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any
 
+from filelock import BaseFileLock, FileLock, Timeout
+
 from drivers.errors import MyoloopError
+
+LOCK_FILE = ".lock"
 
 
 @contextmanager
@@ -21,6 +25,42 @@ def replacing(path: Path) -> Iterator[IO[bytes]]:
         partial.replace(path)
     finally:
         partial.unlink(missing_ok=True)
+
+
+def sync_folder(folder: Path) -> None:
+    """Make the names of new files survive a power failure. Windows needs no such step, and refuses it."""
+    with suppress(OSError):
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
+
+
+def lock_folder(folder: Path) -> BaseFileLock:
+    """Claim a folder until `release`. The system lets go for a program that dies, so no lock is ever stale."""
+    lock = FileLock(folder / LOCK_FILE, thread_local=False)
+    try:
+        lock.acquire(timeout=0.3)  # `is_locked` holds it for an instant
+    except Timeout:
+        raise _in_use(folder) from None
+    return lock
+
+
+def is_locked(folder: Path) -> bool:
+    try:
+        if (folder / LOCK_FILE).exists():
+            with FileLock(folder / LOCK_FILE, timeout=0.1):
+                pass
+    except Timeout:
+        return True
+    except OSError:
+        pass  # a folder that nobody can write to
+    return False
+
+
+def _in_use(folder: Path) -> MyoloopError:
+    return MyoloopError(f"{folder} is in use by another Myoloop. Close that one first, or choose another folder.")
 
 
 def write_text(path: Path, text: str) -> None:
@@ -55,6 +95,8 @@ def check_version(path: Path, version: object, newest_version: int) -> None:
 
 def require_unused(folder: Path) -> None:
     """Refuse an output folder that holds anything, before any work is done for it."""
+    if is_locked(folder):
+        raise _in_use(folder)
     if folder.is_file() or (folder.is_dir() and any(folder.iterdir())):
         raise MyoloopError(f"{folder} already holds data, which is never overwritten. Choose a new folder.")
     parent = next(path for path in (folder.absolute(), *folder.absolute().parents) if path.exists())

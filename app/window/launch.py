@@ -1,53 +1,59 @@
 """Starts Qt and opens the main window."""
 
+import logging
 import os
 import signal
 import sys
+import threading
 from pathlib import Path
-from types import TracebackType
 
+from PySide6.QtCore import QTimer
 from PySide6.QtWidgets import QApplication
 
 from drivers.device import DeviceSettings
 from drivers.errors import MyoloopError
-from offline.formats.opening import open_recording, recording_of
+from offline.formats.opening import open_recording
 from offline.result import is_result, load_result
 from realtime.decoding.filter_bank import load_filters
+from realtime.logs import start_log
 
 from .main_window import MainWindow
 from .style import apply_style
 
+log = logging.getLogger(__name__)
 
-def open_window(settings: DeviceSettings, path: Path | None = None, filters: Path | None = None) -> None:
+
+def open_window(
+    settings: DeviceSettings, path: Path | None = None, filters: Path | None = None, spare_folder: Path | None = None
+) -> None:
     _check_inputs(settings, path, filters)
+    start_log("window")
     application = QApplication(["myoloop"])
     apply_style(application)
     window = MainWindow(settings, filters)
-
-    def show_error(kind: type[BaseException], error: BaseException, traceback: TracebackType | None) -> None:
-        expected = isinstance(error, MyoloopError)
-        window.banner.tell(str(error) if expected else f"Unexpected error: {error!r}. Recording is not affected.", True)
-        if not expected:
-            sys.__excepthook__(kind, error, traceback)
-
-    # Qt hands this hook whatever a slot raises, so pages refuse by raising MyoloopError.
-    sys.excepthook = show_error
+    window.controller.spare_folder = spare_folder
+    sys.excepthook = lambda _, error, __: window.show_error(error)  # Qt hands it whatever a slot raises
+    threading.excepthook = lambda failure: log.error("A thread failed", exc_info=failure.exc_value)
     for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, lambda *_: window.close())
-    if path:
-        window.open_in_review(path)
-    elif settings.name in ("sim", "replay"):
-        window.setup.connect_device()
-        if settings.replay:
-            window.steps.setCurrentWidget(window.signals)
+        signal.signal(number, lambda *_: QTimer.singleShot(0, window.close))
+
+    def begin() -> None:
+        if settings.name in ("sim", "replay") and not path:
+            window.setup.connect_device()
+            if settings.replay:
+                window.steps.setCurrentWidget(window.signals)
+
     window.show()
+    window.look_for_leftovers(otherwise=begin)
+    if path:
+        QTimer.singleShot(0, window, lambda: window.open_in_review(path))
     application.exec()
 
 
 def _check_inputs(settings: DeviceSettings, path: Path | None, filters: Path | None) -> None:
     """Bad arguments end in one line on the terminal, before any window opens."""
     if path and is_result(path):
-        recording_of(load_result(path))
+        load_result(path)
     elif path:
         open_recording(path)
     if settings.replay:

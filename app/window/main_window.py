@@ -1,17 +1,26 @@
 """The experimenter's window: Set up, Signals, Session, Review."""
 
+import logging
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
 from pathlib import Path
 
 from PySide6.QtCore import Qt, QTimer
-from PySide6.QtGui import QCloseEvent
+from PySide6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent
 from PySide6.QtWidgets import QMainWindow, QTabWidget, QVBoxLayout, QWidget
 
 from drivers.device import DeviceSettings
 from drivers.errors import MyoloopError
+from realtime.logs import log_folder
+from realtime.session.header import read_header
 
 from ..controller import Event, SessionController
+from ..fault_words import describe_gap
+from ..leftovers import Leftovers, find_leftovers
 from ..places import new_session_folder
 from .controls import Banner
+from .fault_bar import FaultBar, ResumeBar
 from .review.page import ReviewPage
 from .session_page import SessionPage
 from .setup_page import SetupPage
@@ -20,15 +29,22 @@ from .status_bar import StatusBar
 
 FRAME_MS = 16
 FRAMES_PER_PAGE_REFRESH, FRAMES_PER_STATUS_REFRESH = 3, 15
+SUCCESSOR_PATIENCE_S = 600.0  # how long a recording goes on after its window has died
+log = logging.getLogger(__name__)
 
 
 class MainWindow(QMainWindow):
+    """Its pages may have `on_event(event)` and `shut_down()`."""
+
     def __init__(self, settings: DeviceSettings | None = None, filters: Path | None = None) -> None:
         super().__init__()
         self.setWindowTitle("Myoloop")
         self.resize(1340, 700)
-        self.controller, self._filters = SessionController(), filters
+        self.setAcceptDrops(True)
+        self.controller, self._filters = SessionController(patience_s=SUCCESSOR_PATIENCE_S), filters
+        self.raise_errors = False  # tests want to see what the user is spared
         self.banner, self.steps = Banner(), QTabWidget(documentMode=True)
+        self.fault_bar, self.resume_bar = FaultBar(self.controller), ResumeBar(self._resume, self.open_in_review)
         self.setup = SetupPage(self.controller, settings or DeviceSettings())
         self.signals = SignalsPage(self.controller)
         self.session = SessionPage(self.controller, self._destination)
@@ -45,23 +61,71 @@ class MainWindow(QMainWindow):
         self.setCentralWidget(centre := QWidget())
         layout = QVBoxLayout(centre)
         layout.setContentsMargins(0, 0, 0, 0)
-        layout.addWidget(self.banner)
+        layout.setSpacing(2)
+        for bar in (self.fault_bar, self.resume_bar, self.banner):
+            layout.addWidget(bar)
         layout.addWidget(self.steps, 1)
         for page in self._pages:
             page.refresh()
-        self._frame = 0
+        self._frame, self._logged_errors = 0, set[str]()
+        self._background = ThreadPoolExecutor(1)
+        self._search: tuple[Future[Leftovers], Callable[[], object] | None] | None = None
         self._timer = QTimer(self, interval=FRAME_MS, timerType=Qt.TimerType.PreciseTimer)
         self._timer.timeout.connect(self._tick)
         self._timer.start()
+
+    def look_for_leftovers(self, otherwise: Callable[[], object] | None = None, attach: bool = True) -> None:
+        """Take over a recording that has lost its window. If there is none, offer to resume, and call `otherwise`."""
+        if self._search is None:
+            self._search = self._background.submit(find_leftovers, SUCCESSOR_PATIENCE_S, attach), otherwise
 
     def open_in_review(self, path: Path) -> None:
         self.review.open_path(path)
         self.steps.setCurrentWidget(self.review)
 
+    def show_error(self, error: BaseException) -> None:
+        """For whatever a slot raises. Pages refuse by raising MyoloopError; anything else is a mistake of ours."""
+        if isinstance(error, MyoloopError):
+            self.banner.tell(str(error), problem=True)
+        elif isinstance(error, OSError) and error.filename:
+            self.banner.tell(f"{error.filename}: {error.strerror}. Check the path, its permissions and the disk.", True)
+        elif repr(error) not in self._logged_errors:  # one that comes with every frame is told once
+            self._logged_errors.add(repr(error))
+            log.error("Unexpected error in the window", exc_info=error)
+            going_on = " The recording goes on." if self.controller.recording else ""
+            message = f"Unexpected error: {error!r}.{going_on} Please report it, with the log in {log_folder()}."
+            self.banner.tell(message, problem=True)
+
+    def dragEnterEvent(self, event: QDragEnterEvent) -> None:
+        if any(url.isLocalFile() for url in event.mimeData().urls()):
+            event.acceptProposedAction()
+
+    def dropEvent(self, event: QDropEvent) -> None:
+        paths = [Path(url.toLocalFile()) for url in event.mimeData().urls() if url.isLocalFile()]
+        event.acceptProposedAction()
+        QTimer.singleShot(0, self, lambda: self._open_dropped(paths))  # the file manager waits while this runs
+
     def closeEvent(self, event: QCloseEvent) -> None:
         self._timer.stop()
-        self.session.subject_window.close()
-        self.controller.close()
+        try:
+            self.session.subject_window.close()
+            for page in self._pages:
+                with self._contained():
+                    getattr(page, "shut_down", page.close)()
+        finally:
+            self.controller.close()
+            self._background.shutdown()
+            if self._search and (engine := self._search[0].result().engine):
+                engine.close()
+            self._search = None
+
+    def _open_dropped(self, paths: list[Path]) -> None:
+        with self._contained():
+            if self.controller.recording:
+                raise MyoloopError("Review cannot open a file during a session. Drop it again afterwards.")
+            self.open_in_review(paths[0])
+            if paths[1:]:
+                self.banner.tell(f"Review shows one recording at a time, and has opened {paths[0].name}.")
 
     def _destination(self) -> tuple[str, Path]:
         subject = self.setup.subject.text().strip()
@@ -70,43 +134,116 @@ class MainWindow(QMainWindow):
         subject = subject or self.controller.settings.name
         return subject, new_session_folder(Path(self.setup.folder.text()).expanduser(), subject)
 
+    def _resume(self, session: Path) -> None:
+        controller, used = self.controller, read_header(session).device
+        if controller.connecting:
+            QTimer.singleShot(100, self, lambda: self._resume(session))
+            return
+        # The device may have a new address since, which the user has then set up.
+        same_hardware = controller.engine and controller.settings.name == used.name not in ("sim", "replay")
+        controller.resume(session, controller.settings if same_hardware else used)
+
+    @contextmanager
+    def _contained(self) -> Iterator[None]:
+        """One part's mistake must not keep the others, or the subject's window, from their turn."""
+        try:
+            yield
+        except Exception as error:
+            if self.raise_errors and not isinstance(error, MyoloopError):
+                raise
+            self.show_error(error)
+
     def _tick(self) -> None:
-        engine, subject_window = self.controller.engine, self.session.subject_window
-        if engine is not None and subject_window.isVisible():
-            subject_window.refresh(engine)
-            subject_window.repaint()  # now, ahead of the experimenter's plots
-        for event in self.controller.poll():
-            try:
-                self._on_event(event)
-            except MyoloopError as error:
-                self.banner.tell(str(error), problem=True)
-        if self._frame % FRAMES_PER_PAGE_REFRESH == 0:
-            self._pages[self.steps.currentIndex()].refresh()
-        if self._frame % FRAMES_PER_STATUS_REFRESH == 0:
-            self.status.refresh()
         self._frame += 1
+        with self._contained():
+            engine, subject_window = self.controller.engine, self.session.subject_window
+            if engine is not None and subject_window.isVisible():
+                subject_window.refresh(engine)
+                subject_window.repaint()  # now, ahead of the experimenter's plots
+        events = self.controller.poll()
+        for event in events:
+            for listener in (*(getattr(page, "on_event", None) for page in self._pages), self._on_event):
+                with self._contained():
+                    if listener:
+                        listener(event)
+        if self._frame % FRAMES_PER_PAGE_REFRESH == 0:
+            with self._contained():
+                self.fault_bar.refresh()
+                self._pages[self.steps.currentIndex()].refresh()
+        if self._frame % FRAMES_PER_STATUS_REFRESH == 1:
+            with self._contained():
+                self.status.refresh()
+        if self._search and self._search[0].done():
+            (found, otherwise), self._search = self._search, None
+            with self._contained():
+                self._take_up(found.result(), otherwise)
+
+    def _take_up(self, leftovers: Leftovers, otherwise: Callable[[], object] | None) -> None:
+        if leftovers.engine:
+            self.controller.adopt(leftovers.engine)
+            return
+        if leftovers.unfinished and not self.controller.recording:
+            self.resume_bar.offer(leftovers.unfinished, leftovers.description)
+        if leftovers.busy_elsewhere:
+            self.banner.tell("Another Myoloop is recording a session. This window cannot join it.")
+        elif otherwise and not (self.controller.engine or self.controller.connecting):
+            otherwise()
 
     def _on_event(self, event: Event) -> None:
-        for page in self._pages:
-            if listen := getattr(page, "on_event", None):
-                listen(event)
+        engine = self.controller.engine
         match event["kind"]:
-            case "problem" | "fault":
+            case "problem":
                 self.banner.tell(event["message"], problem=True)
-            case "notice":
+            case "fault" if not event.get("lasting"):  # the others are on the fault bar
+                self.banner.tell(event["message"], problem=True)
+            case "gap" if engine and self.controller.recording:
+                self.banner.tell(describe_gap(event, engine.info.fs) + self._resume_hint(), problem=True)
+            case "recovered" if event["fault"] != "window" or self.controller.recording:
+                self.banner.tell(event["message"] + self._resume_hint())
+            case "notice" | "session_moved":
                 self.banner.tell(event["message"])
             case "connected":
                 self.banner.hide()
-                self._on_step_changed()
-                if self._filters:
-                    self.controller.ask("load_filters", path=str(self._filters.absolute()))
+                if not event["rejoining"]:
+                    self._on_connected()
+            case "rejoined":
+                self._on_rejoined(event)
+            case "recording_started":
+                self.resume_bar.hide()
+            case "engine_lost":
+                self.session.subject_window.hide()
+                self.look_for_leftovers(attach=False)
             case "filters_loaded" if not event["units"]:
                 self.banner.tell("No unit is clear enough to follow live. Check the contact of the electrodes.")
             case "session_closed":
-                self.session.subject_window.hide()
-                self.open_in_review(Path(event["folder"]))
+                self._on_session_closed(event)
             case "decomposed":
                 self.review.open_path(Path(event["folder"]))
+
+    def _resume_hint(self) -> str:
+        engine = self.controller.engine
+        waiting = engine and engine.status["protocol"] and engine.status["protocol"]["paused"]
+        return " The protocol is paused: press Resume when the subject is ready." if waiting else ""
+
+    def _on_connected(self) -> None:
+        self._on_step_changed()
+        if self._filters:
+            self.controller.ask("load_filters", path=str(self._filters.absolute()))
+
+    def _on_rejoined(self, event: Event) -> None:
+        self.resume_bar.hide()
+        self.setup.subject.setText(event["subject"])
+        self.steps.setCurrentWidget(self.session)
+        self.banner.tell(f"Back in the session {event['folder']}.{self._resume_hint()}")
+
+    def _on_session_closed(self, event: Event) -> None:
+        if event["failure"]:
+            self.banner.tell(f"{event['failure']} What came before is kept.", problem=True)
+        if event["unfinished"]:
+            self.look_for_leftovers(attach=False)
+        if not self.controller.recording:  # the next one may have started while a slow disk closed this one
+            self.session.subject_window.hide()
+            self.open_in_review(Path(event["folder"]))
 
     def _on_step_changed(self) -> None:
         self._pages[self.steps.currentIndex()].refresh()

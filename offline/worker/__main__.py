@@ -14,11 +14,15 @@ from threadpoolctl import threadpool_limits
 
 import offline.worker.jobs  # noqa: F401  (loaded now, so the first job starts at once)
 from drivers.errors import Cancelled, MyoloopError
+from realtime.logs import log_folder, start_log
+from realtime.processes import claim_output
+from realtime.session.events import encode_line
 
 
 def main() -> None:
     psutil.Process().nice(getattr(psutil, "BELOW_NORMAL_PRIORITY_CLASS", max(psutil.Process().nice(), 10)))
-    reports, sys.stdout = sys.stdout, sys.stderr  # a stray print must not pass for a report
+    reports = claim_output()
+    start_log("worker")
     requests: queue.SimpleQueue[dict[str, Any]] = queue.SimpleQueue()
     cancelled: set[int] = set()
 
@@ -31,7 +35,7 @@ def main() -> None:
         os._exit(0)  # whoever asked has gone; results are written atomically, so nothing is left half done
 
     def report(**message: Any) -> None:
-        print(json.dumps({"id": request["id"], **message}), file=reports, flush=True)
+        print(encode_line({"id": request["id"], **message}).decode(), end="", file=reports, flush=True)
 
     def progress(share: float, message: str) -> None:
         if request["id"] in cancelled:
@@ -51,8 +55,9 @@ def main() -> None:
         except (MyoloopError, OSError) as error:
             report(state="failed", message=str(error))
         except Exception as error:
-            logging.getLogger(__name__).exception("The job %s failed", request["job"])
-            report(state="failed", message=f"The job failed unexpectedly ({error!r}). Please report this.")
+            logging.getLogger("offline.worker").exception("The job %s failed", request["job"])
+            advice = f"Please report this, with the log in {log_folder()}."
+            report(state="failed", message=f"The job failed unexpectedly ({error!r}). {advice}")
 
 
 if __name__ == "__main__":

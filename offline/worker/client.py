@@ -11,6 +11,7 @@ from typing import Any
 from realtime.processes import reap, spawn
 
 DECOMPOSE = "offline.worker.jobs:decompose_job"
+WORKER_GONE = "The background worker stopped. The recording is untouched; run the job again."
 
 
 @dataclass
@@ -31,6 +32,7 @@ class Worker:
         self._process: subprocess.Popen[str] | None = None
         self._jobs: dict[int, Job] = {}
         self._ids = itertools.count()
+        self._died = threading.Event()
 
     @property
     def pid(self) -> int | None:
@@ -40,7 +42,7 @@ class Worker:
         if self._process is None or self._process.poll() is not None:
             self.close()
             self._process, self._jobs = spawn("offline.worker"), {}
-            self._listener = threading.Thread(target=_listen, args=(self._process, self._jobs), daemon=True)
+            self._listener = threading.Thread(target=_listen, args=(self._process, self._jobs, self._died), daemon=True)
             self._listener.start()
 
     def submit(self, function: str, threads: int | None = None, **arguments: Any) -> Job:
@@ -53,6 +55,12 @@ class Worker:
 
     def cancel(self, job: Job) -> None:
         self._send({"cancel": job.id})
+
+    def take_death(self) -> bool:
+        """True once for each time that the process died with a job in hand."""
+        if died := self._died.is_set():
+            self._died.clear()
+        return died
 
     def close(self) -> None:
         if self._process is not None:
@@ -67,7 +75,7 @@ class Worker:
                 print(json.dumps(message), file=self._process.stdin, flush=True)
 
 
-def _listen(process: "subprocess.Popen[str]", jobs: dict[int, Job]) -> None:
+def _listen(process: "subprocess.Popen[str]", jobs: dict[int, Job], died: threading.Event) -> None:
     assert process.stdout
     with process.stdout as lines, suppress(ValueError):
         for report in map(json.loads, lines):
@@ -77,7 +85,5 @@ def _listen(process: "subprocess.Popen[str]", jobs: dict[int, Job]) -> None:
     process.wait()
     for job in list(jobs.values()):
         if job.state == "running":
-            job.message, job.state = (
-                "The worker stopped. The recording is untouched; run the job again.",
-                "failed",
-            )
+            died.set()
+            job.message, job.state = WORKER_GONE, "failed"

@@ -4,51 +4,89 @@ import itertools
 import json
 import queue
 import socket
+import subprocess
 import threading
+import time
 from concurrent.futures import Future
+from contextlib import suppress
 from typing import Any
+
+import psutil
 
 from drivers.device import DeviceSettings, StreamInfo
 from drivers.errors import DeviceError, MyoloopError
 from realtime.engine.link import Link
 from realtime.engine.rings import Ring
 from realtime.force import ForceScale
+from realtime.logs import log_folder
 from realtime.processes import reap, spawn
+from realtime.session.events import Event
 
 ENGINE_GONE = "The engine has stopped. What it recorded is kept; connect again to go on."
-CLOSING_PATIENCE_S = 120.0  # a stalled disk may still be taking the last samples
+BEAT_EVERY_S = 0.2
+WELCOME_PATIENCE_S = 30.0
+CLOSING_PATIENCE_S = 120.0
+
+
+def launch_engine(module: str, settings: DeviceSettings, held: bool = False) -> "subprocess.Popen[str]":
+    """Start the process. `greet_engine` then waits for its device."""
+    process = spawn(module, {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"})
+    assert process.stdin
+    with suppress(OSError), process.stdin as request:
+        json.dump({"settings": settings.model_dump(mode="json"), "held": held}, request)
+    return process
+
+
+def greet_engine(process: "subprocess.Popen[str]", patience_s: float = 0.0) -> "EngineClient":
+    """Blocks until the device streams."""
+    assert process.stdout
+    try:
+        with process.stdout as output:
+            line = output.readline()
+        contact = json.loads(line) if line else {"error": f"The engine could not start. See its log in {log_folder()}."}
+        if "error" in contact:
+            raise DeviceError(contact["error"])
+        return EngineClient(contact, patience_s, process)
+    except MyoloopError:
+        reap(process, 5.0)
+        raise
 
 
 class EngineClient:
-    """Starts the engine from `module`, which blocks until the device streams. Nothing else here blocks."""
+    """Made from an engine's contact; with no `process`, it takes over a recording whose window has gone.
 
-    def __init__(self, module: str, settings: DeviceSettings, held: bool = False) -> None:
-        self._process = spawn(module, {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"})
-        assert self._process.stdin and self._process.stdout
-        print(
-            json.dumps({"settings": settings.model_dump(mode="json"), "held": held}),
-            file=self._process.stdin,
-            flush=True,
-        )
-        with self._process.stdout as output:
-            contact = json.loads(output.readline() or json.dumps({"error": "The engine could not start."}))
-        if "error" in contact:
-            reap(self._process, 5.0)
-            raise DeviceError(contact["error"])
-        self.pid = self._process.pid
+    If this program dies, a recording waits `patience_s` for another. Only making and closing it block.
+    """
+
+    def __init__(
+        self, contact: dict[str, Any], patience_s: float = 0.0, process: "subprocess.Popen[str] | None" = None
+    ) -> None:
+        self.pid, self._process = contact["pid"], process
+        self.settings = DeviceSettings.model_validate(contact["settings"])
         self.info = StreamInfo.model_validate(contact["info"])
-        self.emg, self.force, self.spikes = (Ring(**contact["rings"][name]) for name in ("emg", "force", "spikes"))
         self.status: dict[str, Any] = {}
-        self.alive = True
-        self._events: queue.SimpleQueue[dict[str, Any]] = queue.SimpleQueue()
+        self.so_far: dict[str, Any] | None = None  # the session that was already running, if one was
+        self.alive, self._refusal = True, ENGINE_GONE
+        self._events: queue.SimpleQueue[Event] = queue.SimpleQueue()
         self._replies: dict[int, Future[Any]] = {}
         self._ids, self._sending = itertools.count(), threading.Lock()
-        self._link = Link(socket.create_connection(("127.0.0.1", contact["port"])))
-        self._link.send({"token": contact["token"]})
+        self._outgoing: queue.SimpleQueue[dict[str, Any] | None] = queue.SimpleQueue()
+        self._beat_s, self.heard_s = 0.0, time.monotonic()
         self._first_status = threading.Event()
+        try:
+            self.rings = {name: Ring(**description) for name, description in contact["rings"].items()}
+            self._link = Link(socket.create_connection(("127.0.0.1", contact["port"])))
+        except OSError:
+            raise MyoloopError(ENGINE_GONE) from None
+        self.emg, self.force, self.spikes = (self.rings[name] for name in ("emg", "force", "spikes"))
+        self._outgoing.put({"token": contact["token"], "patience_s": patience_s, "successor": process is None})
         self._listener = threading.Thread(target=self._listen, daemon=True)
         self._listener.start()
-        self._first_status.wait()
+        threading.Thread(target=self._send_all, daemon=True).start()
+        self._first_status.wait(WELCOME_PATIENCE_S)
+        if not self.status:
+            self._hang_up()
+            raise MyoloopError(self._refusal)
 
     @property
     def scale(self) -> ForceScale:
@@ -58,41 +96,73 @@ class EngineClient:
         """Send one of `Commands`. The future fails with MyoloopError if the engine refuses."""
         reply: Future[Any] = Future()
         with self._sending:
-            number = next(self._ids)
-            try:
-                if not self.alive:
-                    raise ConnectionError
-                self._replies[number] = reply
-                self._link.send({"id": number, "command": command, "arguments": arguments})
-            except OSError:
-                self._replies.pop(number, None)
+            if self.alive:
+                self._replies[number := next(self._ids)] = reply
+                self._outgoing.put({"id": number, "command": command, "arguments": arguments})
+            else:
                 reply.set_exception(MyoloopError(ENGINE_GONE))
         return reply
 
-    def new_events(self) -> list[dict[str, Any]]:
+    def new_events(self) -> list[Event]:
+        """Call this often. It also tells the engine that this program has not frozen."""
+        if time.monotonic() - self._beat_s > BEAT_EVERY_S and self._outgoing.empty():
+            self._beat_s = time.monotonic()
+            self._outgoing.put({})
         return [self._events.get() for _ in range(self._events.qsize())]
 
     def close(self) -> None:
         """Returns once the engine has closed its session and exited."""
+        ours = self.alive
+        self._outgoing.put({"goodbye": True})
+        self._listener.join(CLOSING_PATIENCE_S)
+        holds_samples = self._listener.is_alive() and "disk_stalled" in self.status["faults"]
+        self._hang_up()
+        # One that another window has taken over, or that still waits for its disk, is left to finish.
+        with suppress(psutil.Error, subprocess.TimeoutExpired):
+            if self._process is None:
+                _wait_for_exit(psutil.Process(self.pid), 5.0 if ours else 0.0)
+            elif ours and not holds_samples:
+                reap(self._process, 10.0)
+            else:
+                self._process.wait(1.0)
+
+    def _hang_up(self) -> None:
         self._link.close()
         self._listener.join()
-        reap(self._process, CLOSING_PATIENCE_S)
-        for ring in (self.emg, self.force, self.spikes):
+        for ring in self.rings.values():
             ring.close()
+
+    def _send_all(self) -> None:
+        with suppress(OSError):
+            while (message := self._outgoing.get()) is not None:
+                self._link.send(message)
 
     def _listen(self) -> None:
         for message in self._link.messages():
+            self.heard_s = time.monotonic()
             if "status" in message:
                 self.status = message["status"]
                 self._first_status.set()
             elif "event" in message:
                 self._events.put(message["event"])
+            elif "so_far" in message:
+                self.so_far = message["so_far"]
+            elif "refused" in message:
+                self._refusal = message["refused"]
             elif "error" in message:
                 self._replies.pop(message["reply"]).set_exception(MyoloopError(message["error"]))
             else:
                 self._replies.pop(message["reply"]).set_result(message["value"])
         with self._sending:
             self.alive = False
+        self._outgoing.put(None)
         self._first_status.set()
         for reply in self._replies.values():
             reply.set_exception(MyoloopError(ENGINE_GONE))
+
+
+def _wait_for_exit(process: psutil.Process, patience_s: float) -> None:
+    """Of a process that is not our child, which may linger as a zombie."""
+    deadline_s = time.monotonic() + patience_s
+    while process.status() != psutil.STATUS_ZOMBIE and time.monotonic() < deadline_s:
+        time.sleep(0.02)

@@ -6,6 +6,10 @@ from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any
 
+from realtime.session.events import encode_line
+
+SEAT_TAKEN = "Another Myoloop is running this session. Go on in that one, or close it."
+
 
 class Link:
     """One message a line."""
@@ -15,12 +19,12 @@ class Link:
         self._connection = connection
 
     def send(self, message: dict[str, Any]) -> None:
-        self._connection.sendall(json.dumps(message).encode() + b"\n")
+        self._connection.sendall(encode_line(message))
 
     def messages(self) -> Iterator[dict[str, Any]]:
         """Until the other end goes, or sends something that is not a message."""
         with suppress(OSError, ValueError), self._connection.makefile("rb") as lines:
-            while isinstance(message := json.loads(lines.readline(1 << 24)), dict):
+            while isinstance(message := json.loads(lines.readline(1 << 27)), dict):
                 yield message
 
     def close(self) -> None:

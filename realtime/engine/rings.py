@@ -2,6 +2,7 @@
 
 import sys
 import time
+from contextlib import suppress
 from multiprocessing import resource_tracker
 from multiprocessing.shared_memory import SharedMemory
 from typing import Any
@@ -59,6 +60,14 @@ class Ring:
         self._memory.close()
         if self._owner:
             self._memory.unlink()
+
+
+def discard_ring(name: str) -> None:
+    """Free the memory of a writer that was killed, where the system does not."""
+    with suppress(OSError, ValueError):
+        memory = SharedMemory(name)
+        memory.close()
+        memory.unlink()
 
 
 def _attach(name: str) -> SharedMemory:

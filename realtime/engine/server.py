@@ -1,6 +1,7 @@
-"""The engine's threads: the acquisition loop, and the clients it must never wait for."""
+"""The engine's threads: the acquisition loop, and the client it must never wait for."""
 
 import logging
+import os
 import queue
 import secrets
 import socket
@@ -9,30 +10,44 @@ import time
 from collections.abc import Callable
 from concurrent.futures import Future
 from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 from drivers.device import Device, DeviceSettings
 from drivers.errors import MyoloopError
-from realtime.engine.acquisition import Acquisition
+from realtime.engine import whereabouts
+from realtime.engine.acquisition import Acquisition, Stopped
 from realtime.engine.commands import Commands
-from realtime.engine.link import Link
+from realtime.engine.faults.window import WindowWatch
+from realtime.engine.link import SEAT_TAKEN, Link
+from realtime.engine.taps import standard_taps
+from realtime.session.events import Event
 
 STATUS_EVERY_S = 0.04
-Outbox = queue.SimpleQueue[dict[str, Any] | None]
+CLOSED = "The engine is closing. Connect again."
+Mailbox = queue.SimpleQueue[dict[str, Any] | None]
 log = logging.getLogger(__name__)
 
 
 class Engine:
-    """Runs until told to shut down, or until its last client has gone. Either way the session is closed."""
+    """Serves one client at a time. A recording outlives a window that dies, and waits a while for the next."""
 
     def __init__(self, device: Device, settings: DeviceSettings, held: bool = False) -> None:
-        self._outboxes: list[Outbox] = []
+        self._settings = settings
+        self._client: tuple[Link, Mailbox] | None = None
+        self._window = WindowWatch()
         self._changes: queue.SimpleQueue[tuple[Callable[[], Any], Future[Any]]] = queue.SimpleQueue()
-        self._done = threading.Event()
-        self._one_command = threading.Lock()
-        self._acquisition = Acquisition(device, device.open(), self._announce)
-        self._acquisition.held = held
-        self._commands = Commands(self._acquisition, settings, self._between_blocks)
+        self._moves: queue.SimpleQueue[Event] = queue.SimpleQueue()
+        self._done, self._loop_ended = threading.Event(), False
+        self._one_command, self._one_change = threading.Lock(), threading.Lock()
+        self._acquisition = acquisition = Acquisition(device, device.open(), self._announce)
+        acquisition.held = held
+        try:
+            acquisition.taps += standard_taps(acquisition, settings)
+        except MyoloopError:
+            acquisition.close()
+            raise
+        self._commands = Commands(acquisition, settings, self._between_blocks)
         self._listener = socket.create_server(("127.0.0.1", 0))
         self._token = secrets.token_hex(16)  # other users of this machine can reach the port
         self._status_s = 0.0
@@ -41,8 +56,10 @@ class Engine:
     def contact(self) -> dict[str, Any]:
         """All that a client needs to attach."""
         return {
+            "pid": os.getpid(),
             "port": self._listener.getsockname()[1],
             "token": self._token,
+            "settings": self._settings.model_dump(mode="json"),
             "info": self._acquisition.info.model_dump(mode="json"),
             "rings": {name: ring.description for name, ring in self._acquisition.live.rings.items()},
         }
@@ -53,37 +70,45 @@ class Engine:
     def run(self) -> None:
         acquisition = self._acquisition
         threading.Thread(target=self._accept, daemon=True).start()
-        closer = threading.Thread(target=self._close_sessions, daemon=True)
-        closer.start()
+        clerk = threading.Thread(target=self._keep_books, name="clerk")
+        clerk.start()
+        reason = "the engine failed"
         try:
-            while not self._done.is_set():
+            while not self._done.is_set() and self._window.check(acquisition.faults, acquisition.writer is not None):
                 self._apply_changes()
                 acquisition.step()
                 if time.monotonic() - self._status_s > STATUS_EVERY_S:
                     self._send_status()
+            reason = "the program was closed" if self._done.is_set() else "the program was killed"
         finally:
-            self._done.set()
-            closer.join()
-            acquisition.stop_recording("the program was closed")
-            acquisition.device.close()
-            self._close_stopped_sessions()
-            acquisition.live.close()
-            self._listener.close()
+            try:
+                self._refuse_changes()
+                acquisition.stop_recording(reason, unfinished=True)
+            finally:
+                self._loop_ended = True
+                self._listener.close()
+                clerk.join()
+                acquisition.close()
+                whereabouts.withdraw_contact()
 
-    def _announce(self, event: dict[str, Any]) -> None:
+    def _announce(self, event: Event) -> None:
         self._status_s = 0.0
-        for outbox in list(self._outboxes):
-            outbox.put({"event": event})
+        if event["kind"] == "session_moved":
+            self._moves.put(event)
+        if client := self._client:
+            client[1].put({"event": event})
 
     def _send_status(self, even_if_behind: bool = False) -> None:
-        self._status_s, status = time.monotonic(), self._acquisition.status()
-        for outbox in list(self._outboxes):
-            if even_if_behind or outbox.qsize() < 8:  # a frozen window must not pile these up
-                outbox.put({"status": status})
+        self._status_s = time.monotonic()
+        if (client := self._client) and (even_if_behind or client[1].qsize() < 8):  # a frozen window gets no pile
+            client[1].put({"status": self._acquisition.status()})
 
     def _between_blocks(self, change: Callable[[], Any]) -> Any:
         outcome: Future[Any] = Future()
-        self._changes.put((change, outcome))
+        with self._one_change:
+            if self._done.is_set():
+                raise MyoloopError(CLOSED)
+            self._changes.put((change, outcome))
         return outcome.result()
 
     def _apply_changes(self) -> None:
@@ -97,19 +122,39 @@ class Engine:
                 self._send_status(even_if_behind=True)  # so a reply never overtakes the state it caused
                 outcome.set_result(value)
 
-    def _close_sessions(self) -> None:
-        while not self._done.wait(0.02):
-            self._close_stopped_sessions()
+    def _refuse_changes(self) -> None:
+        with self._one_change:
+            self._done.set()
+            while not self._changes.empty():
+                self._changes.get()[1].set_exception(MyoloopError(CLOSED))
 
-    def _close_stopped_sessions(self) -> None:
-        acquisition = self._acquisition
-        while acquisition.closing:
-            writer, origin = acquisition.closing.pop(0)
-            writer.wait()
-            if acquisition.actor and not writer.failure:
-                acquisition.actor.leave_record(writer.folder, origin, origin + writer.samples)
-            closed = {"sample": writer.samples, "folder": str(writer.folder), "failure": writer.failure}
-            self._announce({"kind": "session_closed", **closed})
+    def _keep_books(self) -> None:
+        """Whatever has to wait for a disk."""
+        whereabouts.running_engines()  # clears away what killed ones left
+        whereabouts.post_contact(self.contact)
+        while not self._loop_ended or self._acquisition.closing:
+            time.sleep(0.02)
+            while not self._moves.empty():
+                move = self._moves.get()
+                whereabouts.mark_unfinished(Path(move["folder"]))
+                whereabouts.forget_unfinished(Path(move["earlier"]))
+            if self._acquisition.closing:
+                self._close_session(self._acquisition.closing.pop(0))
+
+    def _close_session(self, stopped: Stopped) -> None:
+        writer, actor = stopped.writer, self._acquisition.actor
+        writer.wait()
+        if actor and not writer.failure:
+            first = stopped.origin - self._acquisition.feed.offset
+            with suppress(OSError):
+                actor.leave_record(writer.folder, first, first + writer.samples)
+        if writer.folder != stopped.folder or not stopped.unfinished:
+            whereabouts.forget_unfinished(stopped.folder)
+        if stopped.unfinished:
+            whereabouts.mark_unfinished(writer.folder)
+        closed = {"folder": str(writer.folder), "failure": writer.failure, "unfinished": stopped.unfinished}
+        log.info("A session closed after %d samples: %s", writer.samples, closed)
+        self._announce({"kind": "session_closed", "sample": writer.samples, **closed})
 
     def _accept(self) -> None:
         with suppress(OSError):
@@ -117,18 +162,52 @@ class Engine:
                 threading.Thread(target=self._serve, args=(Link(self._listener.accept()[0]),), daemon=True).start()
 
     def _serve(self, link: Link) -> None:
-        messages = link.messages()
-        if secrets.compare_digest(str(next(messages, {}).get("token")).encode(), self._token.encode()):
-            outbox: Outbox = queue.SimpleQueue()
-            self._outboxes.append(outbox)
+        messages, outbox, requests = link.messages(), Mailbox(), Mailbox()
+        hello = next(messages, {})
+        try:
+            if not secrets.compare_digest(str(hello.get("token")).encode(), self._token.encode()):
+                return
+            self._between_blocks(lambda: self._seat(link, outbox, hello))
             threading.Thread(target=_send_all, args=(outbox, link), daemon=True).start()
-            for request in messages:
+            # Commands have a thread of their own, so that a slow one does not make the window seem frozen.
+            threading.Thread(target=self._answer, args=(requests, outbox), daemon=True).start()
+            for message in messages:
+                self._window.heard()
+                if "command" in message or "goodbye" in message:
+                    requests.put(message)
+        except MyoloopError as refusal:
+            with suppress(OSError):
+                link.send({"refused": str(refusal)})
+        finally:
+            requests.put(None)
+            link.close()
+
+    def _seat(self, link: Link, outbox: Mailbox, hello: dict[str, Any]) -> None:
+        if hello.get("successor") and not self._acquisition.writer:
+            raise MyoloopError("That engine is not recording, so there is nothing to take over.")
+        if self._window.responsive:
+            raise MyoloopError(SEAT_TAKEN)
+        if self._client:
+            self._client[0].close()  # it is frozen, and finds its engine gone if it ever wakes
+        self._client = link, outbox
+        self._window.arrived(hello.get("patience_s", 0.0))
+        if self._acquisition.writer:
+            outbox.put({"so_far": self._commands.session_so_far()})
+
+    def _unseat(self, outbox: Mailbox) -> None:
+        if self._client and self._client[1] is outbox:
+            self._client = None
+            self._window.left()
+
+    def _answer(self, requests: Mailbox, outbox: Mailbox) -> None:
+        while (request := requests.get()) is not None:
+            if "goodbye" in request:
+                self.shut_down()
+            else:
                 outbox.put({"reply": request["id"], **self._execute(request["command"], request["arguments"])})
-            self._outboxes.remove(outbox)
-            outbox.put(None)
-            if not self._outboxes:
-                self._done.set()
-        link.close()
+        outbox.put(None)
+        with suppress(MyoloopError):
+            self._between_blocks(lambda: self._unseat(outbox))
 
     def _execute(self, command: str, arguments: dict[str, Any]) -> dict[str, Any]:
         try:
@@ -136,12 +215,14 @@ class Engine:
                 return {"value": getattr(self._commands, command)(**arguments)}
         except MyoloopError as error:
             return {"error": str(error)}
+        except OSError as error:
+            return {"error": f"{error.filename or 'A file'}: {error.strerror}. Check the path and its disk."}
         except Exception as error:
             log.exception("The command %s failed", command)
             return {"error": f"The engine could not carry out '{command}' ({error}). Please report this."}
 
 
-def _send_all(outbox: Outbox, link: Link) -> None:
+def _send_all(outbox: Mailbox, link: Link) -> None:
     with suppress(OSError):
         while (message := outbox.get()) is not None:
             link.send(message)

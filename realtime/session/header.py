@@ -4,16 +4,20 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from drivers.device import DeviceSettings, StreamInfo
 from drivers.errors import MyoloopError, first_problem
+from drivers.force import raw
 from drivers.version import VERSION as PROGRAM_VERSION
 from realtime.force import ForceScale
 from realtime.storage import read_versioned, write_versioned
 
 FORMAT, VERSION = "myoloop-session", 1
 HEADER_FILE, SIGNALS_FILE, EVENTS_FILE = "session.json", "signals.bin", "events.jsonl"
+FORCE_FILE, RAW_FORCE_FILE, CHECKSUMS_FILE = "force.bin", "force-raw.bin", "checksums.jsonl"
+RAW_FORCE_ROW_BYTES = 8 * len(raw.COLUMNS)
 
 
 class SessionHeader(BaseModel):
@@ -26,9 +30,14 @@ class SessionHeader(BaseModel):
     device: DeviceSettings
     force_scale: ForceScale = ForceScale()
     protocol: dict[str, Any] | None = None
+    notes: dict[str, Any] = Field(default_factory=dict)
 
     def save(self, folder: Path) -> None:
         write_versioned(folder / HEADER_FILE, FORMAT, VERSION, self.model_dump(mode="json"))
+
+
+def frame_bytes(stream: StreamInfo) -> int:
+    return stream.columns * np.dtype(stream.dtype).itemsize
 
 
 def is_session(path: Path) -> bool:

@@ -1,25 +1,33 @@
-"""Opens a session folder, finished or not."""
+"""Opens a session folder, finished or not, without reading its samples."""
 
-import json
-from dataclasses import replace
+from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
+from drivers.device import StreamInfo
 from drivers.errors import MyoloopError
-from drivers.recording import Recording, Trial
+from drivers.force import raw
+from drivers.recording import Recording, Span, runs
 from realtime.force import ForceScale
-from realtime.session.header import EVENTS_FILE, SIGNALS_FILE, read_header
+from realtime.session.checksums import synced_bytes
+from realtime.session.events import Event, ending, last_of, read_events, read_log
+from realtime.session.header import (
+    EVENTS_FILE,
+    FORCE_FILE,
+    RAW_FORCE_FILE,
+    RAW_FORCE_ROW_BYTES,
+    SIGNALS_FILE,
+    SessionHeader,
+    frame_bytes,
+    read_header,
+)
+from realtime.session.trials import trials_from_events
+from realtime.storage import is_locked
 
+__all__ = ["joined", "latest_scale", "read_column", "read_events", "read_raw_force", "read_session"]
 
-def read_events(folder: Path) -> list[dict[str, Any]]:
-    """The log, less a last line that a kill tore."""
-    *lines, _unfinished = (folder / EVENTS_FILE).read_bytes().split(b"\n")
-    try:
-        return [json.loads(line) for line in lines if line.strip()]
-    except ValueError:
-        raise MyoloopError(f"{folder / EVENTS_FILE} is damaged. Restore it from a backup.") from None
+CHUNK_BYTES = 1 << 23
 
 
 def read_session(folder: Path) -> Recording:
@@ -29,21 +37,33 @@ def read_session(folder: Path) -> Recording:
         if not (folder / name).is_file():
             raise MyoloopError(f"The session {folder} lacks {name}. Copy the whole folder again.")
     # Sized before the log is read: a gap is logged before its filler is written.
-    samples = (folder / SIGNALS_FILE).stat().st_size // (stream.columns * np.dtype(stream.dtype).itemsize)
+    samples = (folder / SIGNALS_FILE).stat().st_size // frame_bytes(stream)
+    events, damaged_lines = read_log(folder)
+    gaps = [(event["sample"], event["sample"] + event["lost"]) for event in events if event["kind"] == "gap"]
+    if damaged_lines:  # one of them may have told of a gap
+        gaps += _zero_runs(folder, stream, 0, samples)
+    if end := ending(events):
+        samples = min(samples, end["sample"])
+    else:
+        samples = _before_unwritten_blocks(folder, stream, samples, gaps)
     shape = (samples, stream.columns)
     counts = np.memmap(folder / SIGNALS_FILE, stream.dtype, "r", shape=shape) if samples else np.empty(shape)
-    events = read_events(folder)
-    latest = {event["kind"]: event for event in events}
-    scale = ForceScale.model_validate(latest["force_scale"]["scale"]) if "force_scale" in latest else header.force_scale
-    gaps = [(e["sample"], min(e["sample"] + e["lost"], samples)) for e in events if e["kind"] == "gap"]
-    notices = []
-    if "recording_stopped" not in latest:
-        notices.append("This session was not closed. It holds what had been written when it was cut off.")
-    elif latest["recording_stopped"]["sample"] > samples:
-        notices.append(f"{SIGNALS_FILE} is shorter than when it was recorded. Copy the session again.")
+    try:
+        scale, trials = latest_scale(header, events), trials_from_events(events, samples)
+        masked_channels = tuple(last_of(events, "mask").get("channels", ()))
+    except (KeyError, TypeError, ValueError):
+        raise MyoloopError(f"{folder / EVENTS_FILE} is damaged. Restore it from a backup.") from None
 
     def read_force() -> np.ndarray:
-        return scale.force(counts[:, stream.force_column].astype(float) * stream.force_per_count)
+        # The stored column was resampled live, when it could not wait for a slow input's next value.
+        if stream.force_fs and len(rows := read_raw_force(folder)):
+            signal = raw.resample(rows, np.arange(samples), stream.fs, stream.force_fs)
+        else:
+            signal = _force_counts(folder, stream, samples, closed=bool(end)).astype(float)
+        return scale.force(signal * stream.force_per_count)
+
+    def read_trigger() -> np.ndarray:
+        return read_column(folder, stream, stream.trigger_column or 0, 0, samples) != 0
 
     return Recording(
         path=folder,
@@ -56,32 +76,95 @@ def read_session(folder: Path) -> Recording:
         force_unit=scale.unit,
         mvc=scale.mvc,
         lever_arm_m=scale.lever_arm_m,
-        read_trigger=None if stream.trigger_column is None else lambda: counts[:, stream.trigger_column] != 0,
-        gaps=tuple((start, stop) for start, stop in gaps if start < stop),
-        trials=_trials(events, samples),
-        masked_channels=tuple(latest["mask"]["channels"]) if "mask" in latest else (),
+        read_trigger=None if stream.trigger_column is None else read_trigger,
+        gaps=joined((max(start, 0), min(stop, samples)) for start, stop in gaps),
+        trials=trials,
+        masked_channels=masked_channels,
         subject=header.subject,
         protocol=(header.protocol or {}).get("name", ""),
-        notices=tuple(notices),
+        notices=tuple(_notices(folder, events, damaged_lines, samples, stream.fs)),
     )
 
 
-def _trials(events: list[dict[str, Any]], samples: int) -> tuple[Trial, ...]:
-    trials: dict[int, Trial] = {}
+def latest_scale(header: SessionHeader, events: list[Event]) -> ForceScale:
+    changed = last_of(events, "force_scale")
+    return ForceScale.model_validate(changed["scale"]) if changed else header.force_scale
+
+
+def read_raw_force(folder: Path) -> np.ndarray:
+    """What a force input with its own clock gave, as rows of `drivers.force.raw.COLUMNS` on the session's clock."""
+    path, columns = folder / RAW_FORCE_FILE, len(raw.COLUMNS)
+    count = path.stat().st_size // RAW_FORCE_ROW_BYTES if path.exists() else 0
+    rows = np.fromfile(path, "<f8", count * columns).reshape(-1, columns) if count else np.empty((0, columns))
+    return rows[rows.any(axis=1)]  # a power failure can leave zeros at the end
+
+
+def read_column(folder: Path, stream: StreamInfo, column: int, start: int, stop: int) -> np.ndarray:
+    """One column of the raw counts, with only a few megabytes of the others in memory at a time."""
+    pieces = [rows[:, column].copy() for _, rows in _chunks(folder, stream, start, stop)]
+    return np.concatenate([np.empty(0, stream.dtype), *pieces])
+
+
+def _force_counts(folder: Path, stream: StreamInfo, samples: int, closed: bool) -> np.ndarray:
+    """From the force column's own file as far as that is sound, which saves reading all the EMG."""
+    path = folder / FORCE_FILE
+    size = path.stat().st_size if path.exists() else 0
+    if not closed:
+        size = min(size, synced_bytes(folder).get(FORCE_FILE, 0))
+    count = min(size // np.dtype(stream.dtype).itemsize, samples)
+    copied = np.fromfile(path, stream.dtype, count) if count else np.empty(0, stream.dtype)
+    return np.concatenate([copied, read_column(folder, stream, stream.force_column or 0, count, samples)])
+
+
+def _chunks(folder: Path, stream: StreamInfo, start: int, stop: int) -> Iterator[tuple[int, np.ndarray]]:
+    step = max(CHUNK_BYTES // frame_bytes(stream), 1)
+    for first in range(start, stop, step):
+        values = min(step, stop - first) * stream.columns
+        rows = np.fromfile(folder / SIGNALS_FILE, stream.dtype, values, offset=first * frame_bytes(stream))
+        yield first, rows.reshape(-1, stream.columns)
+
+
+def _zero_runs(folder: Path, stream: StreamInfo, start: int, stop: int) -> list[Span]:
+    chunks = _chunks(folder, stream, start, stop)
+    return [(first + a, first + b) for first, rows in chunks for a, b in runs(~rows.any(axis=1))]
+
+
+def _before_unwritten_blocks(folder: Path, stream: StreamInfo, samples: int, gaps: list[Span]) -> int:
+    """After a power failure a file can be longer than what reached the disk, with zeros in place of the rest."""
+    synced = synced_bytes(folder).get(SIGNALS_FILE, 0) // frame_bytes(stream)
+    known = joined(gaps)
+    for start, stop in _zero_runs(folder, stream, synced, samples):
+        if not any(first <= start and stop <= after for first, after in known):
+            return max(start - 1, synced)  # the zeros may begin inside the row before
+    return samples
+
+
+def joined(spans: Iterable[Span]) -> tuple[Span, ...]:
+    """In order, with those that touch made one, and empty ones left out."""
+    merged: list[Span] = []
+    for start, stop in sorted(spans):
+        if merged and start <= merged[-1][1]:
+            merged[-1] = (merged[-1][0], max(stop, merged[-1][1]))
+        elif start < stop:
+            merged.append((start, stop))
+    return tuple(merged)
+
+
+def _notices(folder: Path, events: list[Event], damaged_lines: list[int], samples: int, fs: float) -> Iterator[str]:
+    if damaged_lines:
+        yield (
+            f"Line {damaged_lines[0]} of {EVENTS_FILE} is damaged, so a trial may be missing. "
+            "Restore it from a backup if there is one."
+        )
+    if end := ending(events):
+        if end["sample"] > samples:
+            yield f"{SIGNALS_FILE} is shorter than when it was recorded. Copy the session again."
+    elif moved := last_of(events, "continued_elsewhere"):
+        yield f"This is only the first part. The session was moved to {moved.get('folder')} and went on there."
+    elif not is_locked(folder):
+        yield "This session was not closed. It holds what had been written when it was cut off."
     for event in events:
-        if event["kind"] == "trial_started" and event["sample"] < samples:
-            trials[event["trial"]] = Trial(
-                index=event["trial"],
-                name=event["name"],
-                kind=event["task"],
-                start=event["sample"],
-                stop=samples,
-                path=tuple((seconds, level) for seconds, level in event["path"]),
-                status="interrupted",
-                reason="the recording ended during it",
-                practice=event["practice"],
-            )
-        elif event["kind"] == "trial_ended" and event["trial"] in trials and event["sample"] <= samples:
-            outcome = {name: event[name] for name in ("status", "reason", "measures")}
-            trials[event["trial"]] = replace(trials[event["trial"]], stop=event["sample"], **outcome)
-    return tuple(trials.values())
+        if event["kind"] == "recording_resumed":
+            yield f"The session broke off, and was resumed at {event['sample'] / fs:.1f} s."
+        elif "left_in" in event:
+            yield f"The first {event['lost'] / fs:.1f} s stayed in {event['left_in']}, whose disk could not be read."

@@ -1,12 +1,16 @@
-"""Starting and stopping a session."""
+"""Starting, stopping, resuming and moving a session."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 from drivers.errors import MyoloopError
 from realtime.engine.commands.base import CommandGroup
-from realtime.protocol.files import Protocol
+from realtime.engine.commands.protocol import plan_protocol
+from realtime.engine.faults.disk import DiskWatch, unused_place
+from realtime.engine.whereabouts import mark_unfinished
 from realtime.session.header import SessionHeader
+from realtime.session.resuming import reopen, require_resumable
 from realtime.session.writer import SessionWriter
 
 
@@ -17,23 +21,83 @@ class RecordingCommands(CommandGroup):
         subject: str = "",
         protocol: dict[str, Any] | None = None,
         seconds: float | None = None,
+        spare: str | None = None,
+        planned_s: float = 0.0,
+        notes: dict[str, Any] | None = None,
     ) -> None:
+        """`spare` is a folder to move into if the disk gives out. `planned_s` is how much room to expect."""
         acquisition = self._acquisition
-        if acquisition.writer:
-            raise MyoloopError("A recording is already running. Stop it first.")
-        if acquisition.fault:
-            raise MyoloopError(acquisition.fault)
-        segments = Protocol.model_validate(protocol).segments() if protocol else None
+        self._require_idle()
+        plan = plan_protocol(protocol, acquisition.info) if protocol else None
         header = SessionHeader(
             subject=subject,
             stream=acquisition.info,
             device=self._settings,
             force_scale=acquisition.scale,
             protocol=protocol,
+            notes=notes or {},
         )
-        writer = SessionWriter(Path(folder), header)
         limit = None if seconds is None else max(round(seconds * acquisition.info.fs), 1)
-        self._between_blocks(lambda: acquisition.start_recording(writer, segments, limit))
+        writer = SessionWriter(Path(folder), header)
+        if protocol:
+            mark_unfinished(writer.folder)
+        self._hand_over(writer, spare, planned_s, lambda disk: acquisition.start_recording(writer, disk, plan, limit))
 
-    def stop(self, reason: str = "stopped by the experimenter") -> None:
-        self._between_blocks(lambda: self._acquisition.stop_recording(reason))
+    def resume_session(self, folder: str, spare: str | None = None) -> dict[str, Any]:
+        """Go on in a session that broke off. Gives what `session_so_far` does."""
+        acquisition = self._acquisition
+        self._require_idle()
+        plan = plan_protocol(require_resumable(Path(folder)).protocol or {}, acquisition.info)
+        writer = reopen(Path(folder), acquisition.info)
+        mark_unfinished(writer.folder)
+        self._hand_over(writer, spare, 0.0, lambda disk: acquisition.resume_recording(writer, disk, plan))
+        return self.session_so_far()
+
+    def session_so_far(self) -> dict[str, Any]:
+        """For a window that was not there from the start."""
+        writer = self._writer()
+        return {
+            "folder": str(writer.folder),
+            "subject": writer.header.subject,
+            "protocol": writer.header.protocol,
+            "events": list(writer.events),
+        }
+
+    def stop(self, reason: str = "stopped by the experimenter", unfinished: bool = False) -> None:
+        self._between_blocks(lambda: self._acquisition.stop_recording(reason, unfinished))
+
+    def move(self, parent: str) -> None:
+        """Take the session into another folder. The recording goes on meanwhile."""
+        writer = self._writer()
+        place = unused_place(Path(parent), writer.folder)
+        self._between_blocks(lambda: self._writer().move_to(place))
+
+    def note(self, kind: str, **details: Any) -> None:
+        """Log an event at the present sample."""
+        self._between_blocks(lambda: self._acquisition.emit(kind, **details))
+
+    def report_fault(self, fault: str, message: str) -> None:
+        """One that only the client can see."""
+        self._between_blocks(lambda: self._acquisition.faults.report(fault, message))
+
+    def _hand_over(
+        self, writer: SessionWriter, spare: str | None, planned_s: float, begin: Callable[[DiskWatch], None]
+    ) -> None:
+        try:
+            disk = DiskWatch(writer, Path(spare) if spare else None, planned_s)
+            self._between_blocks(lambda: begin(disk))
+        except Exception:
+            if self._acquisition.writer is not writer:
+                writer.finish()  # or its thread would keep the folder locked, and the engine alive
+            raise
+
+    def _require_idle(self) -> None:
+        if self._acquisition.writer:
+            raise MyoloopError("A recording is already running. Stop it first.")
+        if self._acquisition.fault:
+            raise MyoloopError(self._acquisition.fault)
+
+    def _writer(self) -> SessionWriter:
+        if (writer := self._acquisition.writer) is None:
+            raise MyoloopError("Nothing is being recorded. Start a session first.")
+        return writer

@@ -10,12 +10,13 @@ from drivers.device import DeviceSettings
 
 @pytest.fixture
 def open_window(qapp, qtbot, tmp_path):
-    """Opens the main window; keyword arguments are its device settings."""
+    """Opens the main window; keyword arguments are its device settings. `decompose=False` starts no worker."""
     if not qapp.styleSheet():
         apply_style(qapp)
 
-    def open_(filters=None, **device):
+    def open_(filters=None, decompose=True, **device):
         window = MainWindow(DeviceSettings(**device), filters)
+        window.controller.decompose_at_end, window.raise_errors = decompose, True
         qtbot.addWidget(window)
         window.setup.folder.setText(str(tmp_path / "sessions"))
         window.show()

@@ -1,0 +1,1 @@
+"""Watching the device, the disk and the window, and saying what has gone wrong."""

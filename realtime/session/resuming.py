@@ -1,0 +1,115 @@
+"""Taking up a session that broke off."""
+
+import os
+import time
+import zlib
+from pathlib import Path
+
+import numpy as np
+
+from drivers.device import StreamInfo
+from drivers.errors import MyoloopError
+from realtime.session.appending import drop_torn_line
+from realtime.session.checksums import Checksum, read_checksums
+from realtime.session.events import Event, last_of, read_events
+from realtime.session.header import (
+    CHECKSUMS_FILE,
+    EVENTS_FILE,
+    FORCE_FILE,
+    RAW_FORCE_FILE,
+    RAW_FORCE_ROW_BYTES,
+    SIGNALS_FILE,
+    SessionHeader,
+    frame_bytes,
+    read_header,
+)
+from realtime.session.reader import read_column, read_session
+from realtime.session.writer import ExistingSession, SessionWriter
+from realtime.storage import is_locked, lock_folder
+
+LONGEST_ESTIMATED_GAP_S = 1800.0  # every lost frame takes room, so a longer absence is only logged in full
+LAYOUT = ("fs", "columns", "dtype", "emg_channels", "uv_per_count", "force_column", "force_per_count", "trigger_column")
+
+
+def same_layout(one: StreamInfo, other: StreamInfo) -> bool:
+    """Whether the samples of one can follow those of the other in a file."""
+    return all(getattr(one, name) == getattr(other, name) for name in LAYOUT)
+
+
+def require_resumable(folder: Path) -> SessionHeader:
+    header, events = read_header(folder), read_events(folder)
+    if is_locked(folder):
+        raise MyoloopError(f"{folder} is still being recorded by another Myoloop. Go on in that one, or close it.")
+    if moved := last_of(events, "continued_elsewhere"):
+        raise MyoloopError(f"{folder} was moved to {moved['folder']}. Resume that one.")
+    if header.protocol is None:
+        raise MyoloopError(f"{folder} has no protocol to resume. Record a new session.")
+    if last_of(events, "protocol_ended").get("completed"):
+        raise MyoloopError(f"The protocol of {folder} ran to its end, so nothing is left to resume.")
+    return header
+
+
+def reopen(folder: Path, stream: StreamInfo) -> SessionWriter:
+    """A writer that goes on after the time away, which becomes a gap. A trial that was cut off is marked."""
+    header = require_resumable(folder)
+    if not same_layout(header.stream, stream):
+        raise MyoloopError(f"The device's channels or rate differ from those of {folder}. Set it up as it was then.")
+    lock = lock_folder(folder)
+    try:
+        away_s = max(time.time() - (folder / SIGNALS_FILE).stat().st_mtime, 0.0)
+        sound = read_session(folder).samples
+        stored = _round_off_files(folder, stream)
+        writer = SessionWriter(folder, header, ExistingSession(lock, stored, read_events(folder)))
+    except BaseException:
+        lock.release()
+        raise
+    if cut_off := _unfinished_trial(writer.events):
+        outcome = {"status": "interrupted", "reason": "the program was cut off during it", "measures": {}}
+        kept = {name: cut_off[name] for name in ("trial", "position", "task")}
+        writer.log({"kind": "trial_ended", "sample": max(sound, cut_off["sample"]), **kept, **outcome})
+    logged = max((event["sample"] + event["lost"] if event["kind"] == "gap" else event["sample"] for event in writer.events), default=0)
+    start = max(sound + round(min(away_s, LONGEST_ESTIMATED_GAP_S) * stream.fs), stored + 1, logged + 1)
+    writer.log({"kind": "gap", "sample": sound, "lost": start - sound, "estimated": True, "away_s": round(away_s, 1)})
+    writer.log({"kind": "recording_resumed", "sample": start})
+    writer.append_gap(start - stored)
+    return writer
+
+
+def _unfinished_trial(events: list[Event]) -> Event | None:
+    last = last_of(events, "trial_started", "trial_ended")
+    return last if last.get("kind") == "trial_started" else None
+
+
+def _round_off_files(folder: Path, stream: StreamInfo) -> int:
+    """Complete a torn frame, and checksum what the kill left unchecked. Gives the rows now stored."""
+    for name in (EVENTS_FILE, CHECKSUMS_FILE):
+        drop_torn_line(folder / name)
+    checked = {entry.file: entry.stop for entry in read_checksums(folder)}
+    size = (folder / SIGNALS_FILE).stat().st_size
+    stored = -(-size // frame_bytes(stream))
+    with (folder / SIGNALS_FILE).open("ab") as file:
+        file.write(bytes(stored * frame_bytes(stream) - size))
+    if stream.force_column is not None:
+        with (folder / FORCE_FILE).open("ab") as file:  # only a copy, so its doubtful end can be made again
+            kept = min(checked.get(FORCE_FILE, 0), file.tell()) // np.dtype(stream.dtype).itemsize
+            file.truncate(kept * np.dtype(stream.dtype).itemsize)
+            file.write(read_column(folder, stream, stream.force_column, kept, stored).tobytes())
+    if stream.force_fs:
+        with (folder / RAW_FORCE_FILE).open("ab") as file:
+            file.truncate(file.tell() // RAW_FORCE_ROW_BYTES * RAW_FORCE_ROW_BYTES)
+    with (folder / CHECKSUMS_FILE).open("ab") as checksums:
+        for name in (EVENTS_FILE, SIGNALS_FILE, FORCE_FILE, RAW_FORCE_FILE):
+            if (folder / name).exists():
+                checksums.writelines(entry.line() for entry in _checksums_from(folder / name, checked.get(name, 0)))
+    return stored
+
+
+def _checksums_from(path: Path, start: int) -> list[Checksum]:
+    entries = []
+    with path.open("r+b") as file:
+        os.fsync(file.fileno())
+        file.seek(start)
+        while data := file.read(1 << 22):
+            entries.append(Checksum(path.name, start, start + len(data), zlib.crc32(data)))
+            start += len(data)
+    return entries
