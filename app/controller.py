@@ -220,7 +220,10 @@ class SessionController:
         if not self.recording:
             self.session = folder
         if self._has_trials and self.decompose_at_end and not (closed["failure"] or closed["unfinished"]):
-            arguments = {"settings": {"seed": self.settings.seed}, **getattr(self.trial_jobs, "final_arguments", dict)()}
+            arguments = {
+                "settings": {"seed": self.settings.seed},
+                **getattr(self.trial_jobs, "final_arguments", dict)(),
+            }
             self.decompose(folder, next_result_folder(folder), **arguments)
 
     def _job_events(self) -> list[Event]:
@@ -239,7 +242,9 @@ class SessionController:
         if self.recording:
             self.ask("report_fault", fault="worker", message=WORKER_GONE)
         elif self.session:
-            self._background.submit(add_event, self.session, {"kind": "fault", "fault": "worker", "message": WORKER_GONE})
+            self._background.submit(
+                add_event, self.session, {"kind": "fault", "fault": "worker", "message": WORKER_GONE}
+            )
 
 
 def _is_whole_trial(event: Event) -> bool:

@@ -14,6 +14,8 @@ from realtime.engine.server import Engine
 from realtime.logs import start_log
 from realtime.processes import claim_output
 
+log = logging.getLogger("app.engine")
+
 
 def choose_device(settings: DeviceSettings) -> Device:
     if settings.replay is None:
@@ -28,13 +30,14 @@ def choose_device(settings: DeviceSettings) -> Device:
 def main() -> None:
     reports = claim_output()
     start_log("engine")
-    sys.excepthook = lambda _, error, __: logging.getLogger("app.engine").critical("The engine failed", exc_info=error)
+    sys.excepthook = lambda _, error, __: log.critical("The engine failed", exc_info=error)
     sys.setswitchinterval(0.001)  # so that no other thread holds up the one that reads the device
     request = json.load(sys.stdin)
     settings = DeviceSettings.model_validate(request["settings"])
     try:
         engine = Engine(choose_device(settings), settings, request["held"])
     except (MyoloopError, OSError) as error:
+        log.warning("No device: %s", error)
         with suppress(OSError), reports:
             print(json.dumps({"error": str(error)}), file=reports)
         return

@@ -49,7 +49,9 @@ def window(
         return
     from ..window.launch import open_window
 
-    settings = shared.device_settings(device, address, replay, seed, False, grid, fs, driver_options, force_input, force_address, force_delay, lsl_out)
+    settings = shared.device_settings(
+        device, address, replay, seed, False, grid, fs, driver_options, force_input, force_address, force_delay, lsl_out
+    )
     open_window(settings, path, filters, spare_folder)
 
 
@@ -77,9 +79,13 @@ def run(
     """Run a whole session with no window, then decompose its trials."""
     from ..headless import run_session
 
-    settings = shared.device_settings(device, address, replay, seed, fast, grid, fs, driver_options, force_input, force_address, force_delay, lsl_out)
+    settings = shared.device_settings(
+        device, address, replay, seed, fast, grid, fs, driver_options, force_input, force_address, force_delay, lsl_out
+    )
     with progress_bar() as progress:
-        outcome = run_session(protocol, out, settings, subject, progress, decompose, _plan(spare_folder, wait_for_device))
+        outcome = run_session(
+            protocol, out, settings, subject, progress, decompose, _plan(spare_folder, wait_for_device)
+        )
     _summarise(outcome)
 
 
@@ -106,7 +112,9 @@ def record(
     """Record with no protocol."""
     from .. import headless
 
-    settings = shared.device_settings(device, address, replay, seed, fast, grid, fs, driver_options, force_input, force_address, force_delay, lsl_out)
+    settings = shared.device_settings(
+        device, address, replay, seed, fast, grid, fs, driver_options, force_input, force_address, force_delay, lsl_out
+    )
     with progress_bar() as progress:
         outcome = headless.record(seconds, out, settings, subject, progress, _plan(spare_folder, wait_for_device))
     _summarise(outcome)

@@ -25,7 +25,9 @@ def post_contact(contact: dict[str, Any]) -> None:
     with suppress(OSError):
         _folder("engines").mkdir(mode=0o700, parents=True, exist_ok=True)
         flags = os.O_WRONLY | os.O_CREAT | os.O_TRUNC
-        with os.fdopen(os.open(_folder("engines") / f"{os.getpid()}.json", flags, 0o600), "w", encoding="utf-8") as file:
+        with os.fdopen(
+            os.open(_folder("engines") / f"{os.getpid()}.json", flags, 0o600), "w", encoding="utf-8"
+        ) as file:
             json.dump({**contact, "born": psutil.Process().create_time()}, file)
 
 

@@ -67,7 +67,10 @@ def reopen(folder: Path, stream: StreamInfo) -> SessionWriter:
         outcome = {"status": "interrupted", "reason": "the program was cut off during it", "measures": {}}
         kept = {name: cut_off[name] for name in ("trial", "position", "task")}
         writer.log({"kind": "trial_ended", "sample": max(sound, cut_off["sample"]), **kept, **outcome})
-    logged = max((event["sample"] + event["lost"] if event["kind"] == "gap" else event["sample"] for event in writer.events), default=0)
+    logged = max(
+        (event["sample"] + event["lost"] if event["kind"] == "gap" else event["sample"] for event in writer.events),
+        default=0,
+    )
     start = max(sound + round(min(away_s, LONGEST_ESTIMATED_GAP_S) * stream.fs), stored + 1, logged + 1)
     writer.log({"kind": "gap", "sample": sound, "lost": start - sound, "estimated": True, "away_s": round(away_s, 1)})
     writer.log({"kind": "recording_resumed", "sample": start})

@@ -80,10 +80,19 @@ def verify_session(folder: str | Path, progress: Callable[[float, str], None] | 
             if closed or span[0] < checked_to:
                 damage.append(f"{name} has no checksum for {where(name, span)}.")
             elif name == SIGNALS_FILE:
-                unchecked_samples += max(min(span[1] // row_bytes[name], recording.samples) - span[0] // row_bytes[name], 0)
+                unchecked_samples += max(
+                    min(span[1] // row_bytes[name], recording.samples) - span[0] // row_bytes[name], 0
+                )
     faults = tuple(event for event in events if event["kind"] == "fault")
     return Verification(
-        stream.fs, recording.samples, closed, tuple(damage), unchecked_samples, recording.gaps, faults, recording.notices
+        stream.fs,
+        recording.samples,
+        closed,
+        tuple(damage),
+        unchecked_samples,
+        recording.gaps,
+        faults,
+        recording.notices,
     )
 
 
