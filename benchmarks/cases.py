@@ -47,7 +47,7 @@ def rest(seconds):
 class Case:
     recording: Recording
     truth: dict[int, np.ndarray]
-    simulator: Simulator
+    simulator: Simulator | None = None
 
     def save(self, path: Path) -> Path:
         """Write the plain array format, without the truth."""

@@ -1,8 +1,10 @@
 """Where a session keeps its results."""
 
+from contextlib import suppress
 from pathlib import Path
 
-from offline.result import is_result
+from drivers.errors import MyoloopError
+from offline.result import Unit, is_result, load_result
 
 FULL, LIVE = "decomposition", "live-filters"
 
@@ -20,6 +22,15 @@ def next_result_folder(session: Path, kind: str = FULL) -> Path:
 def latest_result_folder(session: Path, kind: str = FULL) -> Path | None:
     whole = {number: folder for number, folder in _numbered(session, kind).items() if is_result(folder)}
     return whole[max(whole)] if whole else None
+
+
+def units_found_between_trials(session: Path) -> list[Unit]:
+    """What to give `decompose` as `known`, so that the numbers shown live are the numbers in the paper."""
+    units: dict[int, Unit] = {}
+    for _, folder in sorted(_numbered(session, LIVE).items()):
+        with suppress(MyoloopError):  # a half-written result must not stand in the way of a new one
+            units |= {unit.id: unit for unit in load_result(folder).units}
+    return list(units.values())
 
 
 def _numbered(session: Path, kind: str) -> dict[int, Path]:

@@ -6,6 +6,7 @@ from drivers.kernels import kernel
 
 LARGEST_LAG_S = 0.040
 TOLERANCE_S = 0.001
+DUPLICATE_SHARE = 0.3  # two trains with this `shared_share` are one unit
 
 
 def common_spikes(reference: np.ndarray, other: np.ndarray, fs: float) -> tuple[int, int]:

@@ -18,7 +18,11 @@ def decompose(
     start: Annotated[float | None, Option(metavar="S", help="Begin at this second.")] = None,
     stop: Annotated[float | None, Option(metavar="S", help="End at this second.")] = None,
     mode: Annotated[Literal["steady", "ballistic"], Option(help="'ballistic' keeps onset bursts.")] = "steady",
-    preset: Annotated[Literal["default", "quick"], Option(help="How long to search.")] = "default",
+    preset: Annotated[
+        Literal["default", "quick", "thorough", "martinez-valdes"],
+        Option(help="How long to search; or the settings of Martinez-Valdes et al. 2017."),
+    ] = "default",
+    bipolar: Annotated[bool, Option("--bipolar", help="Search the differences along the fibres.")] = False,
     grid: shared.GridCode = None,
     fs: shared.Rate = None,
     seed: shared.Seed = 0,
@@ -28,15 +32,15 @@ def decompose(
     from offline.decomposition.settings import DecompositionSettings
     from offline.formats.opening import open_recording
     from offline.result import save_result
+    from offline.session_results import units_found_between_trials
     from realtime.storage import require_unused
 
     require_unused(out)
     recording = open_recording(path, grid=grid, fs=fs)
     spans = None if start is None and stop is None else [recording.span(start, stop)]
+    settings = DecompositionSettings(mode=mode, preset=preset, bipolar=bipolar, seed=seed)
     with progress_bar() as progress:
-        result = pipeline.decompose(
-            recording, DecompositionSettings(mode=mode, preset=preset, seed=seed), spans, progress
-        )
+        result = pipeline.decompose(recording, settings, spans, progress, units_found_between_trials(recording.path))
     save_result(result, out)
     show_notices(result.notices)
     print(f"{out}: {len(result.units)} units")

@@ -6,7 +6,6 @@ import numpy as np
 
 from drivers.recording import Recording, Span
 from offline.decomposition.peaks import find_peaks
-from offline.decomposition.search import FINISH_RIDGE, LEAST_SPIKES, TAPS
 from offline.decomposition.separator import Separator, noise_floor
 from offline.decomposition.signal import prepare_signal
 from offline.result import Unit
@@ -17,6 +16,7 @@ from realtime.filters import EMG_BAND_HZ
 
 EARLIEST_S, LATEST_S = -0.020, 0.008  # where a filter may start, from the peak; the latter bounds the delay
 LEAST_CONFIDENCE = 0.8
+TAPS, FINISH_RIDGE, LEAST_SPIKES = 16, 0.3, 20
 
 
 def learn_live_filters(recording: Recording, spans: Sequence[Span], units: Sequence[Unit]) -> FilterBank:

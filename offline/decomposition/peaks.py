@@ -66,3 +66,14 @@ def silhouette(source: np.ndarray, spikes: np.ndarray, spacing: int) -> float:
     within = np.sum((heights - heights.mean()) ** 2)
     between = np.sum((heights - np.mean(source[noise].astype(float) ** 2)) ** 2)
     return float((between - within) / max(between, within, 1e-300))
+
+
+def pulse_to_noise_db(source: np.ndarray, spikes: np.ndarray, spacing: int) -> float:
+    """PNR (Holobar et al. 2014), on the sign-kept squared source: its spikes against its positive part between them."""
+    between = source > 0
+    near = spikes[:, None] + np.arange(-(spacing // 4), spacing // 4 + 1)
+    between[np.clip(near, 0, len(source) - 1)] = False
+    if not len(spikes) or not between.any():
+        return 0.0
+    pulses, noise = (np.mean(source[rows].astype(float) ** 4) for rows in (spikes, between))
+    return float(10 * np.log10(max(pulses, 1e-300) / max(noise, 1e-300)))

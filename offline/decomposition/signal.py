@@ -11,6 +11,7 @@ from drivers.recording import Recording, Span, runs
 from realtime.filters import CausalFilter, band_pass_sections
 
 MARGIN_S = 0.060  # of silence around each stretch, so no window reaches from one into the next
+PIECE_S = 4.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,30 +33,38 @@ def without_gaps(recording: Recording, spans: Sequence[Span]) -> list[Span]:
     return [(start + a, start + b) for start, stop in spans for a, b in runs(recording.valid(start, stop))]
 
 
+def in_pieces(spans: Sequence[Span], fs: float) -> list[Span]:
+    """Short enough to read at once, whatever the number of channels."""
+    step = round(PIECE_S * fs)
+    return [(first, min(first + step, stop)) for start, stop in spans for first in range(start, stop, step)]
+
+
+def read_finite(recording: Recording, start: int, stop: int, channels: slice) -> np.ndarray:
+    """Samples x `channels` in µV, with the masked ones at zero."""
+    emg = recording.emg(start, stop)
+    emg[:, list(recording.masked_channels)] = 0
+    emg = emg[:, channels]
+    if not np.isfinite(emg).all():
+        sample, channel = np.argwhere(~np.isfinite(emg))[0]
+        raise MyoloopError(
+            f"{recording.path} has non-finite samples (NaN or infinity), first at {(start + sample) / recording.fs:.3f}"
+            f" s on channel {channels.start + channel + 1}. Export it again, or avoid them with --start and --stop."
+        )
+    return emg
+
+
 def prepare_signal(recording: Recording, placement: Placement, spans: Sequence[Span]) -> Signal:
     """Uses the live decoder's causal filter, so what is learnt here holds there."""
     stretches = without_gaps(recording, spans)
     margin = round(MARGIN_S * recording.fs)
     rows = margin + sum(stop - start + margin for start, stop in stretches)
     data, clock = np.zeros((rows, placement.grid.size), np.float32), np.full(rows, -1)
-    row = margin
-    for start, stop in stretches:
-        emg = recording.emg(start, stop)[:, placement.channels]
-        if not np.isfinite(emg).all():
-            seconds = (start + np.argmin(np.isfinite(emg).all(axis=1))) / recording.fs
-            raise MyoloopError(
-                f"{recording.path} has non-finite samples (NaN or infinity), first at {seconds:.3f} s. "
-                "Export it again, or avoid them with --start and --stop."
-            )
-        data[row : row + len(emg)] = CausalFilter(band_pass_sections(recording.fs))(emg)
-        clock[row : row + len(emg)] = np.arange(start, stop)
-        row += len(emg) + margin
-    data[
-        :,
-        [
-            c - placement.first_channel
-            for c in recording.masked_channels
-            if c in range(placement.channels.start, placement.channels.stop)
-        ],
-    ] = 0
+    row, band_pass = margin, CausalFilter(band_pass_sections(recording.fs))
+    for stretch in stretches:
+        band_pass.reset()
+        for start, stop in in_pieces([stretch], recording.fs):
+            data[row : row + stop - start] = band_pass(read_finite(recording, start, stop, placement.channels))
+            clock[row : row + stop - start] = np.arange(start, stop)
+            row += stop - start
+        row += margin
     return Signal(data, recording.fs, clock)

@@ -1,5 +1,7 @@
 """Spike-triggered averages, and peeling them off a signal."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from drivers.kernels import kernel
@@ -41,3 +43,15 @@ def action_potential(data: np.ndarray, rows: np.ndarray, fs: float) -> np.ndarra
 
 def largest_peak_offset(potential: np.ndarray) -> int:
     return int(np.abs(potential).max(axis=1).argmax()) - len(potential) // 2
+
+
+def joint_waveforms(data: np.ndarray, trains: Sequence[np.ndarray], half: int) -> list[np.ndarray]:
+    """Each train's waveform with the others peeled off: in turns, which converges on joint least squares."""
+    residual = data.copy()
+    waveforms = [np.zeros((2 * half + 1, data.shape[1]), np.float32) for _ in trains]
+    for _ in range(3):
+        for rows, waveform in zip(trains, waveforms, strict=True):
+            left = triggered_average(residual, rows, half, 2 * half + 1)
+            subtract_template(residual, rows, half, left)
+            waveform += left
+    return waveforms

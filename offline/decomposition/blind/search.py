@@ -1,0 +1,168 @@
+"""The rounds of a search: grow candidates in the residual, peel them off, and refine all that is peeled."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from offline.decomposition.blind.candidates import LEAST_SPIKES, grow_blindly, grow_from
+from offline.decomposition.blind.detection import Detection
+from offline.decomposition.blind.likeness import likeness
+from offline.decomposition.blind.mixture import Component, Mixture
+from offline.decomposition.blind.projection import WORKING_FS
+from offline.decomposition.blind.refinement import join_fragments, parts_of_blend, redetect
+from offline.decomposition.blind.rhythm import Rhythm
+from offline.decomposition.blind.whitening import Background, Whitened
+from offline.decomposition.settings import DecompositionSettings
+from offline.progress import Progress
+from offline.trains import DUPLICATE_SHARE, shared_share
+
+# Ridges are multiples of the noise floor. Which one finds more depends on the recording, so rounds take turns.
+SEARCH_RIDGES, REFINING_RIDGE = (0.1, 1.0), 0.1
+# Refining filters are made partly deaf to the peeled units too, or one unit's error would breed another's.
+PEELED_SHARE = 0.1
+FINAL_ROUNDS = 2
+PEELING_ACCURACY, PEELING_HEIGHT_SD = 0.4, 4.0  # a doubtful unit is still worth peeling off
+LEAST_HEIGHT_SD, CLEAR_HEIGHT_SD = 4.5, 10.0
+LEAST_LIKENESS = 0.6
+
+
+@dataclass(frozen=True, eq=False)
+class Seed:
+    """A unit known beforehand."""
+
+    template: np.ndarray
+    times: np.ndarray  # may be empty
+
+
+@dataclass(frozen=True, eq=False)
+class Found:
+    times: np.ndarray  # rows, with fractions; aligned with its seed's template if it has one
+    label: int | None  # its seed's index
+    height_sd: float
+    sil: float
+    pnr_db: float
+    accuracy: float
+
+
+class Search:
+    def __init__(self, data: np.ndarray, settings: DecompositionSettings, seeds: Sequence[Seed] = ()) -> None:
+        self._settings, self._seeds = settings, seeds
+        self._random = np.random.default_rng(settings.seed)
+        free_share = 0.2 if settings.mode == "ballistic" else 0.02
+        self._rhythm = Rhythm(WORKING_FS, round(settings.shortest_interval_s * WORKING_FS), free_share)
+        self._mixture = Mixture(data)
+
+    def run(self, progress: Progress) -> list[Found]:
+        settings, mixture = self._settings, self._mixture
+        if not mixture.residual.shape[1]:
+            return []
+        background = Background(mixture.residual, settings.extension)
+        self._whole_covariance = background.covariance
+        for seed in self._seeds:
+            if len(seed.times) >= LEAST_SPIKES:
+                mixture.add(seed.times)
+        most, idle_rounds = 0, 0
+        for index in range(settings.most_rounds):
+            progress(index / (settings.most_rounds + 1), f"Searching: {most} units so far")
+            if index or mixture.components:
+                background = Background(mixture.residual, settings.extension)
+            self._round(background, SEARCH_RIDGES[index % len(SEARCH_RIDGES)])
+            count = sum(self._promising(component) for component in mixture.components)
+            most, idle_rounds = max(most, count), 0 if count > most else idle_rounds + 1
+            if idle_rounds >= (settings.patience if settings.blind else 1 + (index < 2)):
+                break
+        progress(settings.most_rounds / (settings.most_rounds + 1), f"Refining {most} units")
+        return self._finish()
+
+    def _round(self, background: Background, ridge: float) -> None:
+        mixture, whitened = self._mixture, background.whiten(ridge)
+        candidates = grow_blindly(whitened, self._rhythm, self._random) if self._settings.blind else []
+        labels = self._labels(mixture.components, whitened)
+        sought = set(range(len(self._seeds))) - {label for label, _ in labels.values()}
+        if sought:
+            candidates += grow_from([self._seeds[label].template for label in sorted(sought)], whitened, self._rhythm)
+        if mixture.components:
+            whitened = self._whiten_to_refine(background)
+            blends = {component: parts_of_blend(component, whitened) for component in mixture.components}
+            redetect(mixture, whitened, self._rhythm)
+            for blend, parts in blends.items():
+                if parts:
+                    mixture.remove(blend)
+                    for times in parts:
+                        mixture.add(times)
+            self._prune()
+            join_fragments(mixture, whitened, self._rhythm)
+        for candidate in sorted(candidates, key=lambda candidate: -candidate.accuracy):
+            if _worth_peeling(candidate) and self._is_new(candidate.rows, mixture.components):
+                mixture.add(candidate.times).detection = candidate
+
+    def _finish(self) -> list[Found]:
+        mixture = self._mixture
+        for remaining in reversed(range(FINAL_ROUNDS)):
+            if not mixture.components:
+                return []
+            whitened = self._whiten_to_refine(Background(mixture.residual, self._settings.extension))
+            redetect(mixture, whitened, self._rhythm, scored=not remaining)
+            self._prune()
+            if remaining:
+                join_fragments(mixture, whitened, self._rhythm)
+        passed = {c: c.detection for c in mixture.components if c.detection and self._passes(c.detection)}
+        labels, found = self._labels(list(passed), whitened), []
+        for component, each in passed.items():
+            label, lag = labels.get(component, (None, 0.0))
+            found.append(Found(component.times + lag, label, each.height_sd, each.sil, each.pnr_db, each.accuracy))
+        return found
+
+    def _whiten_to_refine(self, background: Background) -> Whitened:
+        blend = (1 - PEELED_SHARE) * background.covariance + PEELED_SHARE * self._whole_covariance
+        return background.whiten(REFINING_RIDGE, blend)
+
+    def _prune(self) -> None:
+        kept: list[Component] = []
+        for component in sorted(self._mixture.components, key=lambda c: -(c.detection.accuracy if c.detection else 0)):
+            judged_unfit = component.detection is not None and not _worth_peeling(component.detection)
+            if judged_unfit or not self._is_new(component.rows, kept):
+                self._mixture.remove(component)
+            else:
+                kept.append(component)
+
+    def _is_new(self, rows: np.ndarray, components: Sequence[Component]) -> bool:
+        return all(shared_share(rows, other.rows, WORKING_FS) < DUPLICATE_SHARE for other in components)
+
+    def _promising(self, component: Component) -> bool:
+        return component.detection is not None and component.detection.accuracy > 0.75
+
+    def _passes(self, detection: Detection) -> bool:
+        settings = self._settings
+        intervals_s = np.diff(detection.times) / WORKING_FS
+        usual = intervals_s[(intervals_s >= 1 / 30) & (intervals_s <= 0.2)]
+        steady = settings.most_interval_cov is None or settings.mode == "ballistic"
+        steady = steady or (len(usual) > 1 and usual.std() < (settings.most_interval_cov or 0) * usual.mean())
+        # Mains spikes and stimulators keep better time than any neuron.
+        low, middle, high = np.quantile(intervals_s, (0.25, 0.5, 0.75))
+        clockwork = high - low < 0.01 * middle
+        clear = detection.accuracy >= settings.least_accuracy and detection.height_sd >= LEAST_HEIGHT_SD
+        return bool(clear and steady and not clockwork and detection.sil >= settings.least_sil)
+
+    def _labels(self, components: Sequence[Component], whitened: Whitened) -> dict[Component, tuple[int, float]]:
+        """Pair components with seeds, one to one: by shared spikes, or else by shape. Gives (seed, lag)."""
+        if not components or not self._seeds:
+            return {}
+        alike, lags = likeness([c.template for c in components], [seed.template for seed in self._seeds], whitened)
+        for label, seed in enumerate(self._seeds):
+            if len(seed.times) >= LEAST_SPIKES:
+                rows = np.rint(seed.times).astype(np.int64)
+                shares = np.array([shared_share(rows, component.rows, WORKING_FS) for component in components])
+                alike[:, label] = np.where(shares > 0.5, 1 + shares, 0)
+        labels = {}
+        while alike.max() >= LEAST_LIKENESS:
+            index, label = (int(place) for place in np.unravel_index(alike.argmax(), alike.shape))
+            labels[components[index]] = label, float(lags[index, label])
+            alike[index], alike[:, label] = 0, 0
+        return labels
+
+
+def _worth_peeling(detection: Detection) -> bool:
+    enough = len(detection.times) >= LEAST_SPIKES
+    return enough and detection.accuracy > PEELING_ACCURACY and detection.height_sd > PEELING_HEIGHT_SD
