@@ -1,0 +1,1 @@
+"""Following the same motor units across recordings."""

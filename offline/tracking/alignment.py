@@ -1,0 +1,44 @@
+"""One grid shift and one change of velocity for a whole pair of recordings."""
+
+from itertools import product
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment, minimize
+
+from drivers.grids import Grid
+from offline.tracking.shapes import Comparer
+
+START_SPEEDS = (1.0, 0.89, 1.12)
+LARGEST_LOG_SPEED = 0.3
+USUAL_SHIFT_MM, USUAL_LOG_SPEED = 8.0, 0.15  # a weak pull towards no change, which tells only with few units
+ASSUMED_PITCH_MM = 8.0
+
+
+def fit_alignment(compare: Comparer, grid: Grid, largest_shift_mm: float) -> tuple[np.ndarray, float]:
+    """The shift, in electrode spacings, and the velocity ratio under which the most units find a twin."""
+    pitch_mm = grid.pitch_mm or ASSUMED_PITCH_MM
+    # Two thirds of the grid must still overlap. Without a layout there is nothing to shift.
+    reach = np.minimum((np.array(grid.layout.shape) - 1) / 3, largest_shift_mm / pitch_mm) * (grid.code != "unknown")
+    limits = np.array([*reach, LARGEST_LOG_SPEED])
+    usual = np.array([USUAL_SHIFT_MM / pitch_mm, USUAL_SHIFT_MM / pitch_mm, USUAL_LOG_SPEED])
+
+    def misfit(guess: np.ndarray) -> float:
+        inside = np.clip(guess, -limits, limits)
+        return np.sum((guess / usual) ** 2) / 2 - _twinship(compare(inside[:2], float(np.exp(inside[2]))).correlation)
+
+    step = max(0.5, 3.0 / pitch_mm)
+    rows, columns = (step * np.arange(-int(side / step), int(side / step) + 1) for side in reach)
+    start = min((np.array(guess) for guess in product(rows, columns, np.log(START_SPEEDS))), key=misfit)
+    # Correlations bend at half spacings, where another pair of electrodes becomes the nearest.
+    corners = start + np.vstack([np.full(3, -0.01), np.diag([step / 2, step / 2, 0.05])])
+    best = minimize(
+        misfit, start, method="Nelder-Mead", options={"initial_simplex": corners, "xatol": 0.004, "fatol": 0.1}
+    )
+    found = np.clip(best.x, -limits, limits)
+    return found[:2], float(np.exp(found[2]))
+
+
+def _twinship(correlation: np.ndarray) -> float:
+    """Only the better half of the pairs counts: the other units may be in one recording alone."""
+    paired = np.sort(correlation[linear_sum_assignment(correlation, maximize=True)])[::-1]
+    return float(-np.log(1.002 - paired[: max(len(paired) // 2, 3)]).sum())

@@ -1,0 +1,63 @@
+"""Opening what is to be tracked, and checking that it can be."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from drivers.errors import MyoloopError
+from drivers.grids import Placement
+from offline.editing import load_edited
+from offline.formats.imported import open_with_units
+from offline.result import Result, is_result, load_result
+
+
+def open_units(path: Path) -> tuple[Result, dict[int, np.ndarray]]:
+    """A result with its edits, a session's latest one, or another tool's file; and the units a reviewer removed."""
+    result, folder = (load_edited(path), path) if is_result(path) else open_with_units(path)[1:]
+    if result is None:
+        raise MyoloopError(f"{path} has no units yet. Run 'myoloop decompose' on it, and give that result.")
+    original = load_result(folder).trains if folder else {}
+    return result, {unit: train for unit, train in original.items() if unit not in result.trains}
+
+
+def shared_grids(
+    first: Sequence[Placement], second: Sequence[Placement], names: tuple[str, str]
+) -> list[tuple[int, int]]:
+    """The places of the grids that two recordings have in common. A muscle that is not named fits any."""
+    pairs: dict[int, int] = {}
+    for strict in (True, False):
+        for i, one in enumerate(first):
+            fitting = (j for j, two in enumerate(second) if j not in pairs.values() and _fits(one, two, strict))
+            if i not in pairs and (j := next(fitting, None)) is not None:
+                pairs[i] = j
+    if pairs:
+        return sorted(pairs.items())
+    if any(_same_layout(one, two) for one in first for two in second):
+        muscles = [
+            " + ".join(placement.muscle or "an unnamed muscle" for placement in grids) for grids in (first, second)
+        ]
+        raise MyoloopError(
+            f"{names[0]} is from {muscles[0]}, but {names[1]} is from {muscles[1]}. "
+            "Units can be tracked only within one muscle: give recordings of the same one."
+        )
+    codes = [" + ".join(placement.grid.code for placement in grids) for grids in (first, second)]
+    raise MyoloopError(
+        f"{names[0]} was recorded with the grid {codes[0]}, but {names[1]} with {codes[1]}. "
+        "Units can be tracked only under one kind of grid: give recordings that share it."
+    )
+
+
+def _same_layout(one: Placement, two: Placement) -> bool:
+    return (one.grid.code, one.grid.layout.shape, one.grid.size) == (
+        two.grid.code,
+        two.grid.layout.shape,
+        two.grid.size,
+    )
+
+
+def _fits(one: Placement, two: Placement, strict: bool) -> bool:
+    muscles = {placement.muscle.strip().casefold() for placement in (one, two)}
+    if strict:
+        return _same_layout(one, two) and len(muscles) == 1 and one.role == two.role
+    return _same_layout(one, two) and len(muscles - {""}) <= 1

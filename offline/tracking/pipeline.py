@@ -1,0 +1,198 @@
+"""From two or more results to tracks."""
+
+import shutil
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from itertools import combinations
+from pathlib import Path
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from drivers.errors import MyoloopError
+from offline.decomposition.live_filters import learn_live_filters
+from offline.decomposition.settings import DecompositionSettings
+from offline.formats.opening import recording_of
+from offline.progress import Progress, part_of, silent
+from offline.result import Result, Unit, save_result
+from offline.tracking.inputs import open_units, shared_grids
+from offline.tracking.matching import Node, link, pair_units
+from offline.tracking.search import search_further, seeds_from
+from offline.tracking.settings import TrackingSettings
+from offline.tracking.shapes import Shapes
+from offline.tracking.store import save_tracks
+from offline.tracking.tracks import Alignment, Tracks
+from realtime.storage import require_unused
+
+# The second pass looks, in the other recordings, for the units that the first one added.
+PASSES = 2
+
+
+@dataclass
+class _Entry:
+    """One recording, as the search adds to it."""
+
+    name: str
+    given: Result
+    removed: dict[int, np.ndarray]
+    result: Result
+    searchable: bool
+    tried: set[Node] = field(default_factory=set)
+
+
+@threadpool_limits.wrap(limits=1)
+def track(
+    results: Sequence[str | Path],
+    out: str | Path,
+    settings: TrackingSettings | None = None,
+    progress: Progress = silent,
+) -> Tracks:
+    """Find the same units in `results`, and write the tracks and the updated results to the new folder `out`.
+
+    Each is a result folder, a session, or a file with another tool's units. Their units keep their numbers and
+    spikes, edits included; units that the search adds get new numbers.
+    """
+    settings, out = settings or TrackingSettings(), Path(out).resolve()
+    if isinstance(results, str | Path) or len(results) < 2:
+        raise MyoloopError("Tracking needs two results or more. Give one for each session or force level.")
+    require_unused(out)
+    entries = []
+    for path in results:
+        given, removed = open_units(Path(path))
+        entries.append(_Entry(str(path), given, removed, given, given.recording_path.exists()))
+    grids = {
+        (i, j): shared_grids(one.given.grids, two.given.grids, (one.name, two.name))
+        for (i, one), (j, two) in combinations(enumerate(entries), 2)
+    }
+    progress(0.0, "Fitting the grid's shift")
+    alignments = [_align(entries, i, j, *pair, settings) for (i, j), pairs in grids.items() for pair in pairs]
+    for number in range(PASSES if settings.search else 0):
+        grown = _search(entries, alignments, settings, number == 0, part_of(progress, number, PASSES))
+        alignments = [
+            _align(entries, each.first, each.second, each.first_grid, each.second_grid, settings)
+            if grown & {each.first, each.second}
+            else each
+            for each in alignments
+        ]
+    progress(1.0, "Writing the results")
+    tracks = Tracks(
+        folder=out,
+        sources=tuple(entry.name for entry in entries),
+        unit_ids=tuple(tuple(entry.result.trains) for entry in entries),
+        found_by_search=tuple(
+            tuple(sorted(entry.result.trains.keys() - entry.given.trains.keys())) for entry in entries
+        ),
+        alignments=tuple(alignments),
+        automatic=tuple(_linked(alignments)),
+        parameters=settings.model_dump(mode="json"),
+        notices=_notices(entries, settings),
+    )
+    _save(tracks, [_with_filters(entry) for entry in entries])
+    return tracks
+
+
+def _align(entries: list[_Entry], i: int, j: int, grid_i: int, grid_j: int, settings: TrackingSettings) -> Alignment:
+    first, second = Shapes.of(entries[i].result, grid_i), Shapes.of(entries[j].result, grid_j)
+    pairing = pair_units(first, second, settings)
+    return Alignment(i, j, grid_i, grid_j, first.grid.pitch_mm, pairing, fitted=settings.preset != "paper")
+
+
+def _linked(alignments: Sequence[Alignment]) -> list[dict[int, int]]:
+    return link(
+        [
+            (float(each.pairing.likeness[each.pairing.place(one, two)]), (each.first, one), (each.second, two))
+            for each in alignments
+            for one, two in each.pairing.matches
+        ]
+    )
+
+
+def _search(
+    entries: list[_Entry], alignments: list[Alignment], settings: TrackingSettings, blind: bool, progress: Progress
+) -> set[int]:
+    """Look in each recording for the units that only the others have. Gives the recordings that gained some."""
+    groups, grown = _linked(alignments), set()
+    all_seeds = [_seeds(entries, target, alignments, groups) for target in range(len(entries))]
+    for target, (entry, seeds) in enumerate(zip(entries, all_seeds, strict=True)):
+        if not (seeds and entry.searchable):
+            continue
+
+        def report(share: float, message: str, target: int = target) -> None:
+            progress((target + share) / len(entries), f"Searching recording {target} for known units")
+
+        before = entry.result
+        search = DecompositionSettings(
+            mode=before.parameters.get("mode", "steady"),
+            preset="martinez-valdes" if settings.preset == "paper" else "default",
+            seed=settings.seed,
+            blind=blind,
+        )
+        first_id = max([*before.trains, *entry.removed], default=-1) + 1
+        removed = list(entry.removed.values())
+        entry.result = search_further(recording_of(before), before, seeds, search, report, first_id, removed)
+        if len(entry.result.units) > len(before.units):
+            grown.add(target)
+    return grown
+
+
+def _seeds(entries: list[_Entry], target: int, alignments: list[Alignment], groups: list[dict[int, int]]) -> list[Unit]:
+    """One seed for each unit that `target` lacks and has not been searched for, from the nearest recording."""
+    entry, seeds = entries[target], []
+    group_of = {node: group for group in groups for node in group.items()}
+    own = [each for each in alignments if target in (each.first, each.second)]
+    for each in sorted(own, key=lambda each: each.second - each.first):
+        forward = target == each.second
+        source, grid, target_grid = (
+            (each.first, each.first_grid, each.second_grid)
+            if forward
+            else (each.second, each.second_grid, each.first_grid)
+        )
+        wanted = []
+        for unit in each.pairing.first_ids if forward else each.pairing.second_ids:
+            group = group_of.get((source, unit), {source: unit})
+            if target not in group and entry.tried.isdisjoint(group.items()):
+                entry.tried.update(group.items())
+                wanted.append(unit)
+        direction = (1 if forward else -1) * each.known
+        shift, speed = direction * each.pairing.shift, each.pairing.velocity_ratio**direction
+        seeds += seeds_from(Shapes.of(entries[source].result, grid), wanted, shift, speed, entry.result.fs, target_grid)
+    return seeds
+
+
+def _notices(entries: list[_Entry], settings: TrackingSettings) -> tuple[str, ...]:
+    notices = []
+    for entry in entries:
+        if not entry.given.units:
+            added = (
+                f"The search found {len(entry.result.units)}." if entry.result.units else "Nothing is tracked in it."
+            )
+            notices.append(f"{entry.name} has no units. {added}")
+        if settings.search and not entry.searchable:
+            notices.append(
+                f"The recording of {entry.name} has gone from {entry.given.recording_path}, so only its listed "
+                "units were matched. Put it back to search it too."
+            )
+    return tuple(notices)
+
+
+def _with_filters(entry: _Entry) -> Result:
+    result = entry.result
+    if len(result.units) == len(entry.given.units):
+        return result
+    recording = replace(recording_of(result), masked_channels=result.excluded_channels)
+    return replace(result, filters=learn_live_filters(recording, result.spans, result.units))
+
+
+def _save(tracks: Tracks, results: list[Result]) -> None:
+    require_unused(tracks.folder)
+    tracks.folder.mkdir(parents=True, exist_ok=True)
+    try:
+        for result, folder in zip(results, tracks.result_folders, strict=True):
+            save_result(result, folder)
+        save_tracks(tracks)
+    except BaseException:  # leave the folder empty, so the same command can run again
+        for folder in tracks.result_folders:
+            shutil.rmtree(folder, ignore_errors=True)
+        for table in tracks.folder.glob("*.tsv"):
+            table.unlink()
+        raise

@@ -1,0 +1,24 @@
+"""What tracking can be told."""
+
+from typing import Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+
+class TrackingSettings(BaseModel):
+    """The `paper` preset is the rule of Martinez-Valdes et al. (2017): the best correlation above 0.8 wins."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    preset: Literal["default", "paper"] = "default"
+    search: bool = True  # off, only the finished lists are matched
+    least_correlation: float = Field(default=0.8, gt=0, lt=1)
+    window_ms: float | None = Field(default=None, ge=5, le=50)  # of the action potential; None is the preset's
+    largest_shift_mm: float = Field(default=12.0, ge=0, le=100)
+    seed: int = Field(default=0, ge=0)
+
+    @property
+    def window_s(self) -> float | None:
+        if self.window_ms is None:
+            return 50 / 2048 if self.preset == "paper" else None
+        return self.window_ms / 1000
