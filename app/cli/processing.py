@@ -1,6 +1,5 @@
 """Commands that read a stored recording."""
 
-from pathlib import Path
 from typing import Annotated, Literal
 
 from typer import Option, Typer
@@ -44,26 +43,3 @@ def decompose(
     save_result(result, out)
     show_notices(result.notices)
     print(f"{out}: {len(result.units)} units")
-
-
-@commands.command()
-def decode(
-    path: shared.RecordingPath,
-    filters: Annotated[Path, Option(metavar="RESULT", help="A folder made by 'myoloop decompose'.")],
-    out: shared.Out,
-    block: Annotated[int, Option(min=1, help="Samples to feed at a time.")] = 16,
-    grid: shared.GridCode = None,
-    fs: shared.Rate = None,
-) -> None:
-    """Feed a recording to the live decoder."""
-    from offline import decoding
-    from offline.formats.opening import open_recording
-    from realtime.decoding.filter_bank import load_filters
-    from realtime.storage import require_unused
-
-    require_unused(out)
-    recording, bank = open_recording(path, grid=grid, fs=fs), load_filters(filters)
-    with progress_bar() as progress:
-        decoded = decoding.decode(recording, bank, block, progress)
-    decoded.save(out)
-    print(f"{out}: {len(decoded.sample)} spikes of {len(decoded.trains)} units")

@@ -1,87 +1,94 @@
-"""The causal decoder. All its state runs sample by sample, so the block size cannot matter."""
+"""The causal decoder: raw EMG in, spikes out, the same for any block size."""
 
-from dataclasses import dataclass
+from collections.abc import Callable, Collection
+from concurrent.futures import Executor, Future
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
-from drivers.kernels import kernel
+from drivers.errors import MyoloopError
 from realtime.decoding.filter_bank import FilterBank
-from realtime.filters import CausalFilter, band_pass_sections
-
-CONFIRM_S = 0.004  # a peak is a spike once nothing higher has followed for this long
-SETTLE_S = 0.030
+from realtime.decoding.front_end import FrontEnd, Timing
+from realtime.decoding.grid_decoder import GridDecoder, Refit
 
 
 @dataclass(frozen=True)
 class Spikes:
     unit: np.ndarray
     sample: np.ndarray
+    trusted: np.ndarray  # false where the unit was unreliable at the time
 
 
 class Decoder:
-    def __init__(self, bank: FilterBank) -> None:
-        self.bank = bank
-        units, self._taps, channels = bank.weights.shape
-        self._weights = np.ascontiguousarray(bank.weights.reshape(units, self._taps * channels), np.float32)
-        self._band_pass = CausalFilter(band_pass_sections(bank.fs, bank.band_hz))
-        self._recent = np.zeros((self._taps - 1, channels), np.float32)
-        self._peak_height, self._peak_sample = np.zeros(units), np.zeros(units, np.int64)
-        self._next_sample: int | None = None
-        self._deaf_until = 0
+    """With `adapt`, thresholds and filters follow the signal.
 
-    @property
-    def confidence(self) -> np.ndarray:
-        return self.bank.confidence
+    Relearning takes tens of milliseconds each second. Give a `background` executor to keep it out of `feed`; the
+    spikes are the same as long as each relearning ends within a quarter of a second of signal.
+    """
+
+    def __init__(self, bank: FilterBank, adapt: bool = True, background: Executor | None = None) -> None:
+        self.bank, self._timing = bank, Timing(bank.fs)
+        self._front_end = FrontEnd(bank.fs, bank.band_hz)
+        run = background.submit if background else _run_now
+        self._grids = [GridDecoder(filters, self._timing, run if adapt else None) for filters in bank.grids]
+        self._next_sample: int | None = None
+        self._rows = self._sample_of_row_0 = 0
+
+    def warm_up(self) -> None:
+        """Compile every kernel, before any sample is waiting."""
+        trial = Decoder(self.bank)
+        trial.set_masked(())
+        trial.feed(0, np.zeros((round(1.1 * self.bank.fs), self.bank.emg_channels), np.float32))
+
+    def status(self) -> list[dict[str, Any]]:
+        """Each unit's `id`, its `confidence` from 0 to 1, and whether it is `reliable` just now."""
+        units = [
+            {"id": unit, "confidence": round(confidence, 3), "reliable": reliable and grid.hearing}
+            for filters, grid in zip(self.bank.grids, self._grids, strict=True)
+            for unit, shown, confidence, reliable in zip(
+                filters.unit_ids.tolist(),
+                filters.shown.tolist(),
+                grid.reliability.confidence.tolist(),
+                grid.reliability.reliable.tolist(),
+                strict=True,
+            )
+            if shown
+        ]
+        return sorted(units, key=lambda unit: unit["id"])
+
+    def adapted(self) -> FilterBank:
+        """The filters as they are now, to be saved."""
+        return replace(self.bank, grids=tuple(grid.filters for grid in self._grids))
+
+    def set_masked(self, channels: Collection[int]) -> None:
+        """These channels are predicted from the others until further notice."""
+        for grid in self._grids:
+            grid.guard.set_masked(channels)
 
     def feed(self, first_sample: int, emg_uv: np.ndarray) -> Spikes:
         """Take samples x channels of raw EMG. A jump in `first_sample` is a gap."""
-        bank = self.bank
+        emg = np.asarray(emg_uv, np.float32)
+        if emg.ndim != 2 or emg.shape[1] < self.bank.emg_channels:
+            raise MyoloopError(
+                f"A block of shape {emg.shape} cannot be decoded. Give samples x {self.bank.emg_channels}."
+            )
+        # A value that is not a number would stay in the band-pass for good. As a zero it is an ordinary fault.
+        if not np.isfinite(emg).all():
+            emg = np.where(np.isfinite(emg), emg, np.float32(0))
         if first_sample != self._next_sample:
-            self._band_pass.reset()
-            self._peak_height[:] = 0
-            self._deaf_until = first_sample + self._taps + round(SETTLE_S * bank.fs)
-        self._next_sample = first_sample + len(emg_uv)
-        signal = np.concatenate([self._recent, self._band_pass(emg_uv)])
-        self._recent = signal[len(emg_uv) :]
-        index, sample = _detect(
-            signal,
-            first_sample,
-            self._deaf_until,
-            self._weights,
-            bank.thresholds,
-            round(CONFIRM_S * bank.fs),
-            self._peak_height,
-            self._peak_sample,
-        )
-        return Spikes(bank.unit_ids[index], sample + bank.peak_offsets[index])
+            self._front_end.reset()
+            self._sample_of_row_0 = first_sample - self._rows * self._timing.stride
+            for grid in self._grids:
+                grid.guard.go_deaf()
+        self._next_sample = first_sample + len(emg)
+        rows, raw = map(np.ascontiguousarray, self._front_end(emg))
+        self._rows += len(rows)
+        found = np.array([spike for grid in self._grids for spike in grid.feed(rows, raw)], np.int64).reshape(-1, 3)
+        return Spikes(found[:, 0], self._sample_of_row_0 + found[:, 1] * self._timing.stride, found[:, 2] > 0)
 
 
-@kernel
-def _detect(
-    signal: np.ndarray,
-    first_sample: int,
-    deaf_until: int,
-    weights: np.ndarray,
-    thresholds: np.ndarray,
-    confirm: int,
-    peak_height: np.ndarray,
-    peak_sample: np.ndarray,
-) -> tuple[np.ndarray, np.ndarray]:
-    channels, length = signal.shape[1], weights.shape[1]
-    flat = signal.ravel()
-    samples = len(signal) - length // channels + 1
-    found = np.empty((2, len(weights) * (samples // confirm + 1)), np.int64)
-    count = 0
-    for i in range(max(deaf_until - first_sample, 0), samples):
-        now, window = first_sample + i, flat[i * channels : i * channels + length]
-        for unit in range(len(weights)):
-            source, own = np.float32(0), weights[unit]
-            for k in range(length):
-                source += own[k] * window[k]
-            if source > thresholds[unit] and source > peak_height[unit]:
-                peak_height[unit], peak_sample[unit] = source, now
-            elif peak_height[unit] > 0 and now - peak_sample[unit] >= confirm:
-                found[0, count], found[1, count] = unit, peak_sample[unit]
-                count += 1
-                peak_height[unit] = 0
-    return found[0, :count], found[1, :count]
+def _run_now(work: Callable[[], Refit]) -> "Future[Refit]":
+    done: Future[Refit] = Future()
+    done.set_result(work())
+    return done

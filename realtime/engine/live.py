@@ -51,10 +51,7 @@ class LiveSignals:
             self.rings[name].write(np.broadcast_to(np.nan, (lost, self.rings[name].description["columns"])))
 
     def units(self) -> list[dict[str, Any]]:
-        if self.decoder is None:
-            return []
-        pairs = zip(self.decoder.bank.unit_ids, self.decoder.confidence, strict=True)
-        return [{"id": int(unit), "confidence": float(confidence)} for unit, confidence in pairs]
+        return self.decoder.status() if self.decoder else []
 
     def close(self) -> None:
         for ring in self.rings.values():

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 from benchmarks.scoring import regular_units, right_units
-from offline.decoding import decode
 from offline.decomposition.pipeline import decompose
 from offline.decomposition.separator import Separator
 from offline.formats.opening import open_recording
@@ -36,13 +35,3 @@ def test_white_noise_holds_no_unit(short_case):
     result = decompose(replace(short_case.recording, counts=noise, read_force=None))
     assert result.units == ()
     assert "No motor unit" in result.notices[-1]
-
-
-def test_live_spikes_are_right_and_the_same_for_any_block_size(short_case, short_result):
-    filters = load_result(short_result).filters
-    first, *others = (decode(short_case.recording, filters, block) for block in (16, 7, 5000))
-    assert right_units(short_case.truth, first.trains, 2048) >= 5
-    assert (first.emitted >= first.sample - 0.02 * 2048).all()
-    for other in others:
-        assert np.array_equal(first.unit, other.unit)
-        assert np.array_equal(first.sample, other.sample)

@@ -1,4 +1,4 @@
-"""Each live unit's recent spikes and rate."""
+"""Each live unit's recent spikes, rate and confidence. An unreliable unit is grey, and has no rate."""
 
 from typing import Any
 
@@ -9,10 +9,11 @@ from PySide6.QtWidgets import QWidget
 
 from realtime.engine.client import EngineClient
 
-from ..style import INK, MUTED, PAPER, unit_colour
+from ..style import DISABLED, INK, MUTED, PANEL, PAPER, unit_colour
 
 SHOWN_S, RATE_WINDOW_S = 5, 1.0
-LEFT, RIGHT, TOP, BOTTOM = 52, 76, 22, 36
+LEFT, RATE, CONFIDENCE, TOP, BOTTOM = 44, 66, 84, 22, 36
+RIGHT = RATE + CONFIDENCE
 
 
 class LiveRaster(QWidget):
@@ -31,6 +32,8 @@ class LiveRaster(QWidget):
         self.update()
 
     def rate_hz(self, unit_id: int) -> float | None:
+        if not any(unit["id"] == unit_id and unit["reliable"] for unit in self.units):
+            return None
         recent = self.ages_s[unit_id][self.ages_s[unit_id] < RATE_WINDOW_S]
         return (len(recent) - 1) / float(np.ptp(recent)) if len(recent) > 2 else None
 
@@ -44,7 +47,11 @@ class LiveRaster(QWidget):
                 painter.drawText(area, centre | Qt.TextFlag.TextWordWrap, self.waiting_text)
                 return
             painter.drawText(QRectF(0, 0, LEFT, TOP), centre, "Unit")
-            painter.drawText(QRectF(area.right(), 0, RIGHT, TOP), centre, "Rate (Hz)")
+            painter.drawText(QRectF(area.right(), 0, RATE, TOP), centre, "Rate (Hz)")
+            painter.drawText(QRectF(area.right() + RATE, 0, CONFIDENCE, TOP), centre, "Confidence")
+            if grey := sum(not unit["reliable"] for unit in self.units):
+                note = f"{grey} of {len(self.units)} units unreliable now, shown in grey"
+                painter.drawText(QRectF(area.left(), 0, area.width(), TOP), centre, note)
             painter.drawText(QRectF(area.left(), area.bottom() + 18, area.width(), 16), centre, "Time from now (s)")
             for second in range(SHOWN_S + 1):
                 x = area.right() - area.width() * second / SHOWN_S
@@ -59,8 +66,12 @@ class LiveRaster(QWidget):
     def _paint_unit(self, painter: QPainter, unit: dict[str, Any], lane: QRectF) -> None:
         centre, rate = Qt.AlignmentFlag.AlignCenter, self.rate_hz(unit["id"])
         top, bottom = lane.top() + 0.12 * lane.height(), lane.bottom() - 0.12 * lane.height()
-        painter.setPen(unit_colour(unit["id"]))
+        if not unit["reliable"]:
+            painter.fillRect(QRectF(0, lane.top(), self.width(), lane.height()), QColor(PANEL))
+        painter.setPen(unit_colour(unit["id"]) if unit["reliable"] else QColor(DISABLED))
         places = lane.right() - self.ages_s[unit["id"]] * lane.width() / SHOWN_S
         painter.drawLines([QLineF(x, top, x, bottom) for x in places.tolist()])
         painter.drawText(QRectF(0, lane.top(), LEFT, lane.height()), centre, str(unit["id"]))
-        painter.drawText(QRectF(lane.right(), lane.top(), RIGHT, lane.height()), centre, f"{rate:.1f}" if rate else "–")
+        painter.drawText(QRectF(lane.right(), lane.top(), RATE, lane.height()), centre, f"{rate:.1f}" if rate else "–")
+        confidence = f"{unit['confidence']:.0%}"
+        painter.drawText(QRectF(lane.right() + RATE, lane.top(), CONFIDENCE, lane.height()), centre, confidence)
