@@ -167,8 +167,9 @@ def _with_other_channels(
         if unit == "%MVC":
             factor, mvc = 100 / options.mvc, 100.0
         return replace(recording, read_force=on_clock(force, fs, samples, factor), force_unit=unit, mvc=mvc)
-    unit, factor = (extras.force_unit, 1.0) if extras else force_unit(force, contents)
     stored_mvc = extras.mvc if extras else None
+    # An export holds % MVC whenever the MVC is known.
+    unit, factor = (extras.force_unit, (stored_mvc or 100) / 100) if extras else force_unit(force, contents)
     if unit != "%MVC" and not stored_mvc:
         contents.assume("mvc", f"Force is in {unit}, and the file gives no MVC. Give --mvc to get % MVC.")
     return replace(recording, read_force=on_clock(force, fs, samples, factor), force_unit=unit, mvc=stored_mvc)
