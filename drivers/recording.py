@@ -51,6 +51,7 @@ class Recording:
     trials: tuple[Trial, ...] = ()
     masked_channels: tuple[int, ...] = ()
     units: Mapping[int, np.ndarray] = field(default_factory=dict)  # spike trains found by another tool
+    other_channels: tuple[str, ...] = ()  # the names of those that could be force
     subject: str = ""
     protocol: str = ""
     read_options: Mapping[str, Any] = field(default_factory=dict)  # what it takes to open it again

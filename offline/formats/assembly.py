@@ -42,6 +42,7 @@ def assemble(path: Path, contents: Contents, options: ReadOptions) -> Recording:
         gaps=tuple(gaps),
         masked_channels=tuple(sorted(set(contents.masked_channels) & set(range(channels)))),
         units=_trains(contents),
+        other_channels=tuple(channel.name for channel in contents.others),
         subject=contents.subject,
         read_options=options.given(),
     )
