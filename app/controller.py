@@ -3,7 +3,6 @@
 import subprocess
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -44,7 +43,7 @@ class SessionController:
         self._launched: subprocess.Popen[str] | None = None
         self._closing = False
         self._to_resume: Path | None = None
-        self._awaited: list[tuple[Future[Any], Callable[[Any], object] | None]] = []
+        self._awaited: dict[Future[Any], tuple[str, Callable[[Any], object] | None]] = {}
         self._own_events: list[Event] = []
         self._has_trials = False
 
@@ -79,7 +78,7 @@ class SessionController:
         """Send an engine command. `poll` calls `then` with its value, or reports its refusal as a problem."""
         if self.engine is None:
             raise MyoloopError("No device is connected. Connect one in Set up.")
-        self._awaited.append((self.engine.ask(command, **arguments), then))
+        self._awaited[self.engine.ask(command, **arguments)] = command, then
 
     def start(
         self,
@@ -122,6 +121,7 @@ class SessionController:
                 self.disconnect()
         for event in events:
             self._react(event)
+        self.worker.hold_back(self.recording)
         events += self._job_events()
         for event in events:
             for listener in self.listeners:
@@ -146,7 +146,7 @@ class SessionController:
         if self.engine is None:
             return None
         closed = self._background.submit(self.engine.close)
-        self.engine, self._awaited = None, []
+        self.engine, self._awaited = None, {}
         return closed
 
     def _require_free(self) -> None:
@@ -188,15 +188,14 @@ class SessionController:
 
     def _reply_events(self) -> list[Event]:
         events = []
-        for reply, then in [pair for pair in self._awaited if pair[0].done()]:
-            with suppress(ValueError):  # an earlier `then` may have disconnected
-                self._awaited.remove((reply, then))
+        answered = {reply: self._awaited.pop(reply) for reply in list(self._awaited) if reply.done()}
+        for reply, (command, then) in answered.items():
             try:
                 value = reply.result()
                 if then:
                     then(value)
             except MyoloopError as error:
-                events.append({"kind": "problem", "message": str(error)})
+                events.append({"kind": "problem", "message": str(error), "command": command})
         return events
 
     def _react(self, event: Event) -> None:

@@ -9,6 +9,7 @@ from pathlib import Path
 from drivers.device import DeviceSettings
 from drivers.errors import MyoloopError
 from offline.progress import Progress, silent
+from realtime.engine.client import ENGINE_GONE
 from realtime.protocol.files import Protocol, load_protocol
 from realtime.session.resuming import require_resumable
 from realtime.storage import require_unused
@@ -94,6 +95,7 @@ class _Run:
     plan: FaultPlan
     notices: list[str] = field(default_factory=list)
     failure: str | None = None  # why the session is ending early
+    has_begun: bool = False
     disk_refuses: bool = False
     move_failed: bool = False
     missing: dict[str, tuple[float, str]] = field(default_factory=dict)  # input: since when, and the message
@@ -122,6 +124,13 @@ class _Run:
     def _follow(self, event: Event) -> Outcome | None:
         controller = self.controller
         match event["kind"]:
+            case "recording_started" | "recording_resumed":
+                self.has_begun = True
+            case "problem" if self.has_begun and "command" in event:  # no refusal is worth ending a session for
+                self._tell(event["message"])
+            case "problem" if self.has_begun:
+                cause = "The engine has stopped." if event["message"] == ENGINE_GONE else event["message"]
+                raise MyoloopError(f"{cause} What was recorded is kept in {controller.session}.")
             case "problem":
                 raise MyoloopError(event["message"])
             case "rejoined":

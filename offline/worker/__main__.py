@@ -25,11 +25,14 @@ def main() -> None:
     start_log("worker")
     requests: queue.SimpleQueue[dict[str, Any]] = queue.SimpleQueue()
     cancelled: set[int] = set()
+    acquiring = threading.Event()
 
     def listen() -> None:
         for request in map(json.loads, sys.stdin):
             if "cancel" in request:
                 cancelled.add(request["cancel"])
+            elif "acquiring" in request:
+                acquiring.set() if request["acquiring"] else acquiring.clear()
             else:
                 requests.put(request)
         os._exit(0)  # whoever asked has gone; results are written atomically, so nothing is left half done
@@ -40,15 +43,18 @@ def main() -> None:
     def progress(share: float, message: str) -> None:
         if request["id"] in cancelled:
             raise Cancelled("Cancelled.")
+        if acquiring.is_set() and request["threads"] != 1:
+            request["threads"] = 1
+            threadpool_limits(1)  # here, between two BLAS calls; the end of the job undoes it
         report(share=share, message=message)
 
     threading.Thread(target=listen, daemon=True).start()
     while True:
         request = requests.get()
         try:
-            progress(0.0, "Starting")
             job = resolve_name(request["job"])
             with threadpool_limits(request["threads"]):
+                progress(0.0, "Starting")
                 report(state="done", value=job(progress, **request["arguments"]))
         except Cancelled:
             report(state="cancelled", message="Cancelled")

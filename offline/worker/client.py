@@ -32,6 +32,7 @@ class Worker:
         self._process: subprocess.Popen[str] | None = None
         self._jobs: dict[int, Job] = {}
         self._ids = itertools.count()
+        self._acquiring = False
         self._died = threading.Event()
 
     @property
@@ -50,11 +51,19 @@ class Worker:
         self.start()
         job = Job(next(self._ids))
         self._jobs[job.id] = job
-        self._send({"id": job.id, "job": function, "threads": threads, "arguments": arguments})
+        self._send(
+            {"id": job.id, "job": function, "threads": 1 if self._acquiring else threads, "arguments": arguments}
+        )
         return job
 
     def cancel(self, job: Job) -> None:
         self._send({"cancel": job.id})
+
+    def hold_back(self, acquiring: bool) -> None:
+        """While acquiring, every job gets one BLAS thread, even one that had started with more."""
+        if acquiring != self._acquiring:
+            self._acquiring = acquiring
+            self._send({"acquiring": acquiring})
 
     def take_death(self) -> bool:
         """True once for each time that the process died with a job in hand."""

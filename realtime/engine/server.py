@@ -185,7 +185,7 @@ class Engine:
     def _seat(self, link: Link, outbox: Mailbox, hello: dict[str, Any]) -> None:
         if hello.get("successor") and not self._acquisition.writer:
             raise MyoloopError("That engine is not recording, so there is nothing to take over.")
-        if self._window.responsive:
+        if not self._window.replaceable:
             raise MyoloopError(SEAT_TAKEN)
         if self._client:
             self._client[0].close()  # it is frozen, and finds its engine gone if it ever wakes

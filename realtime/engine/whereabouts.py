@@ -3,6 +3,7 @@
 import hashlib
 import json
 import os
+import time
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,8 @@ from drivers.errors import MyoloopError
 from realtime.engine.rings import discard_ring
 from realtime.session.resuming import require_resumable
 from realtime.storage import is_locked, sync_folder, write_text
+
+OFFERED_FOR_S = 7 * 86400
 
 
 def _folder(name: str) -> Path:
@@ -81,7 +84,9 @@ def unfinished_sessions() -> list[Path]:
     for marker in _folder("unfinished").glob("[0-9a-f]*"):
         with suppress(OSError, ValueError, TypeError, MyoloopError):  # its disk may be back another time
             session = Path(json.loads(marker.read_bytes()))
-            if not is_locked(session):
+            if time.time() - marker.stat().st_mtime > OFFERED_FOR_S:
+                marker.unlink()
+            elif not is_locked(session):
                 require_resumable(session)
                 found.append((marker.stat().st_mtime, session))
     return [session for _, session in sorted(found, reverse=True)]
