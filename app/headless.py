@@ -9,6 +9,7 @@ from pathlib import Path
 from drivers.device import DeviceSettings
 from drivers.errors import MyoloopError
 from offline.progress import Progress, silent
+from realtime.calibration import LoadCell
 from realtime.engine.client import ENGINE_GONE
 from realtime.protocol.files import Protocol, load_protocol
 from realtime.session.resuming import require_resumable
@@ -45,11 +46,12 @@ def run_session(
     progress: Progress = silent,
     decompose: bool = True,
     faults: FaultPlan | None = None,
+    load_cell: LoadCell | None = None,
 ) -> Outcome:
     """Run a protocol, then decompose its trials unless told not to."""
     loaded = protocol if isinstance(protocol, Protocol) else load_protocol(protocol)
     require_unused(Path(out))
-    run = _Run(SessionController(decompose), _length_s(loaded), progress, faults or FaultPlan())
+    run = _Run(SessionController(decompose), _length_s(loaded), progress, faults or FaultPlan(), load_cell)
     return run.drive(device or DeviceSettings(), lambda: run.controller.start(Path(out), subject, loaded))
 
 
@@ -60,12 +62,13 @@ def record(
     subject: str = "",
     progress: Progress = silent,
     faults: FaultPlan | None = None,
+    load_cell: LoadCell | None = None,
 ) -> Outcome:
     """Record with no protocol."""
     if not 0 < seconds < math.inf:
         raise MyoloopError(f"Cannot record for {seconds:g} s. Give a time above zero.")
     require_unused(Path(out))
-    run = _Run(SessionController(False), seconds, progress, faults or FaultPlan())
+    run = _Run(SessionController(False), seconds, progress, faults or FaultPlan(), load_cell)
     return run.drive(device or DeviceSettings(), lambda: run.controller.start(Path(out), subject, None, seconds))
 
 
@@ -93,6 +96,7 @@ class _Run:
     length_s: float
     progress: Progress
     plan: FaultPlan
+    load_cell: LoadCell | None = None
     notices: list[str] = field(default_factory=list)
     failure: str | None = None  # why the session is ending early
     has_begun: bool = False
@@ -112,7 +116,8 @@ class _Run:
             while True:
                 for event in controller.poll():
                     if event["kind"] == "connected" and not isinstance(begin, Path):
-                        begin()
+                        cell = self.load_cell or LoadCell()
+                        controller.ask("set_load_cell", lambda _: begin(), **cell.model_dump())
                     elif outcome := self._follow(event):
                         return outcome
                 self._watch_inputs()

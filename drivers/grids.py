@@ -49,6 +49,11 @@ class Grid(BaseModel):
         return self.code + UPSIDE_DOWN * self.upside_down
 
     @property
+    def description(self) -> str:
+        spacing = f"{self.pitch_mm:g} mm apart" if self.pitch_mm else "spacing unknown"
+        return f"{len(self.channels)} × {len(self.channels[0])}, {self.size} electrodes, {spacing}"
+
+    @property
     def known(self) -> bool:
         """Whether neighbours in the layout are neighbours on the skin."""
         return self.code != UNKNOWN_GRID

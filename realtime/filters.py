@@ -1,8 +1,8 @@
 """The causal filters that live and offline code share."""
 
 import numpy as np
-from scipy.signal import butter, iirnotch, sosfilt_zi
 
+from drivers.errors import MyoloopError
 from drivers.kernels import kernel
 
 EMG_BAND_HZ = (20.0, 500.0)
@@ -10,14 +10,39 @@ MAINS_HZ = (50, 60)
 NOTCH_WIDTH_HZ, NOTCHED_HARMONICS = 2.0, 5
 
 
+# The designs are written out because importing scipy.signal would cost every process most of a second.
+
+
 def band_pass_sections(fs: float, band_hz: tuple[float, float] = EMG_BAND_HZ) -> np.ndarray:
-    return butter(2, (band_hz[0], min(band_hz[1], 0.45 * fs)), "bandpass", fs=fs, output="sos")
+    """Butterworth, second order at each edge, by the bilinear transform."""
+    low, high = np.tan(np.pi * np.array([band_hz[0], min(band_hz[1], 0.45 * fs)]) / fs)
+    if not 0 < low < high:
+        raise MyoloopError(
+            f"A band from {band_hz[0]:g} to {band_hz[1]:g} Hz does not fit {fs:g} Hz. Lower or widen it."
+        )
+    half = np.exp(0.75j * np.pi) * (high - low) / 2
+    analog = half + np.array([1, -1]) * np.sqrt(half**2 - low * high)
+    poles = sorted((1 + analog) / (1 - analog), key=lambda pole: pole.real)
+    gain = (high - low) ** 2 / np.prod(np.abs(1 - analog) ** 2)
+    numerators = ([gain, 2 * gain, gain], [1, -2, 1])
+    return np.array([[*b, 1, -2 * pole.real, abs(pole) ** 2] for b, pole in zip(numerators, poles, strict=True)])
 
 
 def notch_sections(fs: float, mains_hz: float) -> np.ndarray:
     """Narrow notches at the mains frequency and its first harmonics."""
-    lines_hz = [hz for hz in mains_hz * np.arange(1, NOTCHED_HARMONICS + 1) if hz < 0.45 * fs]
-    return np.array([np.concatenate(iirnotch(hz, hz / NOTCH_WIDTH_HZ, fs)) for hz in lines_hz]).reshape(-1, 6)
+    gain = 1 / (1 + np.tan(np.pi * NOTCH_WIDTH_HZ / fs))
+    lines_hz = mains_hz * np.arange(1, NOTCHED_HARMONICS + 1)
+    middles = -2 * gain * np.cos(2 * np.pi * lines_hz[lines_hz < 0.45 * fs] / fs)
+    return np.array([[gain, middle, gain, 1, middle, 2 * gain - 1] for middle in middles]).reshape(-1, 6)
+
+
+def step_state(sections: np.ndarray) -> np.ndarray:
+    """Each section's state after an input of 1 for ever."""
+    state, level = np.empty((len(sections), 2)), 1.0
+    for index, (b0, b1, b2, _, a1, a2) in enumerate(sections):
+        output = level * (b0 + b1 + b2) / (1 + a1 + a2)
+        state[index], level = (output - b0 * level, b2 * level - a2 * output), output
+    return state
 
 
 class CausalFilter:
@@ -25,7 +50,7 @@ class CausalFilter:
 
     def __init__(self, sections: np.ndarray) -> None:
         self._sections = np.ascontiguousarray(sections)
-        self._step_state = sosfilt_zi(sections)
+        self._step_state = step_state(sections)
         self._state: np.ndarray | None = None
 
     def reset(self) -> None:

@@ -11,6 +11,7 @@ from typer import Argument, Option, Typer
 
 from . import options as shared
 from .output import progress_bar, show_notices
+from .setups import SetUpName, recall
 
 if TYPE_CHECKING:
     from ..headless import FaultPlan, Outcome
@@ -38,6 +39,7 @@ def window(
     force_address: shared.ForceAddress = None,
     force_delay: shared.ForceDelay = 0.0,
     lsl_out: shared.LslOut = False,
+    setup: SetUpName = None,
     spare_folder: SpareFolder = None,
     version: Annotated[bool, Option("--version", help="Print the version.")] = False,
 ) -> None:
@@ -52,7 +54,8 @@ def window(
     settings = shared.device_settings(
         device, address, replay, seed, False, grid, fs, driver_options, force_input, force_address, force_delay, lsl_out
     )
-    open_window(settings, path, filters, spare_folder)
+    settings, saved = recall(setup, settings)
+    open_window(settings, path, filters, spare_folder, saved)
 
 
 @commands.command()
@@ -72,6 +75,7 @@ def run(
     force_address: shared.ForceAddress = None,
     force_delay: shared.ForceDelay = 0.0,
     lsl_out: shared.LslOut = False,
+    setup: SetUpName = None,
     spare_folder: SpareFolder = None,
     wait_for_device: DevicePatience = 60.0,
     decompose: Decompose = True,
@@ -82,9 +86,17 @@ def run(
     settings = shared.device_settings(
         device, address, replay, seed, fast, grid, fs, driver_options, force_input, force_address, force_delay, lsl_out
     )
+    settings, saved = recall(setup, settings)
     with progress_bar() as progress:
         outcome = run_session(
-            protocol, out, settings, subject, progress, decompose, _plan(spare_folder, wait_for_device)
+            protocol,
+            out,
+            settings,
+            subject,
+            progress,
+            decompose,
+            _plan(spare_folder, wait_for_device),
+            load_cell=saved.load_cell if saved else None,
         )
     _summarise(outcome)
 
@@ -106,6 +118,7 @@ def record(
     force_address: shared.ForceAddress = None,
     force_delay: shared.ForceDelay = 0.0,
     lsl_out: shared.LslOut = False,
+    setup: SetUpName = None,
     spare_folder: SpareFolder = None,
     wait_for_device: DevicePatience = 60.0,
 ) -> None:
@@ -115,8 +128,17 @@ def record(
     settings = shared.device_settings(
         device, address, replay, seed, fast, grid, fs, driver_options, force_input, force_address, force_delay, lsl_out
     )
+    settings, saved = recall(setup, settings)
     with progress_bar() as progress:
-        outcome = headless.record(seconds, out, settings, subject, progress, _plan(spare_folder, wait_for_device))
+        outcome = headless.record(
+            seconds,
+            out,
+            settings,
+            subject,
+            progress,
+            _plan(spare_folder, wait_for_device),
+            load_cell=saved.load_cell if saved else None,
+        )
     _summarise(outcome)
 
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import typer
 
-from . import acquiring, analysing, decoding, devices, files, processing, tracking
+from . import acquiring, analysing, decoding, devices, files, processing, setups, tracking
 
 cli = typer.Typer(
     add_completion=False,
@@ -14,7 +14,7 @@ cli = typer.Typer(
     help="High-density EMG from electrodes to motor units. 'myoloop' alone opens the window, "
     "'myoloop PATH' opens PATH in Review, and 'myoloop --replay FILE' streams a recording as if live.",
 )
-for group in (acquiring, devices, files, processing, decoding, analysing, tracking):
+for group in (acquiring, devices, files, processing, setups, decoding, analysing, tracking):
     cli.add_typer(group.commands)
 
 

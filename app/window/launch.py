@@ -17,6 +17,7 @@ from offline.result import is_result, load_result
 from realtime.decoding.filter_bank import load_filters
 from realtime.logs import start_log
 
+from ..setups import SetUp
 from .main_window import MainWindow
 from .style import apply_style
 
@@ -24,7 +25,11 @@ log = logging.getLogger(__name__)
 
 
 def open_window(
-    settings: DeviceSettings, path: Path | None = None, filters: Path | None = None, spare_folder: Path | None = None
+    settings: DeviceSettings,
+    path: Path | None = None,
+    filters: Path | None = None,
+    spare_folder: Path | None = None,
+    setup: SetUp | None = None,
 ) -> None:
     _check_inputs(settings, path, filters)
     start_log("window")
@@ -32,6 +37,8 @@ def open_window(
     apply_style(application)
     window = MainWindow(settings, filters)
     window.controller.spare_folder = spare_folder
+    if setup:
+        window.setup.recall(setup, settings)
     sys.excepthook = lambda _, error, __: window.show_error(error)  # Qt hands it whatever a slot raises
     threading.excepthook = lambda failure: log.error("A thread failed", exc_info=failure.exc_value)
     for number in (signal.SIGINT, signal.SIGTERM):

@@ -128,6 +128,7 @@ class MainWindow(QMainWindow):
                 self.banner.tell(f"Review shows one recording at a time, and has opened {paths[0].name}.")
 
     def _destination(self) -> tuple[str, Path]:
+        self.setup.require_applied()
         subject = self.setup.subject.text().strip()
         if not subject and self.controller.settings.name not in ("sim", "replay"):
             raise MyoloopError("The session has no subject. Enter their code in Set up.")

@@ -1,41 +1,21 @@
-"""Set up: who, with what, and the load cell's zero and scale."""
+"""Set up: who, with what device and grids, and the load cell's zero and scale."""
 
 from pathlib import Path
-from typing import Any
 
-from PySide6.QtCore import QTimer, Signal
-from PySide6.QtWidgets import (
-    QComboBox,
-    QDoubleSpinBox,
-    QFileDialog,
-    QFormLayout,
-    QGridLayout,
-    QGroupBox,
-    QLineEdit,
-    QSpinBox,
-    QVBoxLayout,
-    QWidget,
-)
+from PySide6.QtCore import QSettings, Signal
+from PySide6.QtWidgets import QComboBox, QFileDialog, QFormLayout, QHBoxLayout, QLineEdit, QVBoxLayout, QWidget
 
 from drivers.device import DeviceSettings
 from drivers.errors import MyoloopError
-from drivers.grids import Placement, grid_codes, load_grid
-from drivers.registry import DRIVERS
+from drivers.grids import in_sequence
 
-from ..controller import SessionController
+from ..controller import Event, SessionController
 from ..places import data_folder
-from .controls import button, label, row
-from .plots.force_plot import ForcePlot
-
-MUSCLES = (
-    "Tibialis anterior",
-    "Vastus lateralis",
-    "Vastus medialis",
-    "Biceps brachii",
-    "First dorsal interosseous",
-)
-GRAVITY = 9.80665
-SETTLE_MS = 900
+from ..setups import LONGEST_NAME, SetUp, delete_setup, load_setup, save_setup, setup_names
+from .controls import Card, button, label, row, say
+from .setup.device_fields import DevicePanel
+from .setup.grids_card import GridsCard
+from .setup.load_cell_card import LoadCellCard
 
 
 class SetupPage(QWidget):
@@ -43,143 +23,158 @@ class SetupPage(QWidget):
 
     def __init__(self, controller: SessionController, settings: DeviceSettings) -> None:
         super().__init__()
-        self._controller, self._initial = controller, settings
+        self._controller = controller
+        self._preferences = QSettings(QSettings.Format.IniFormat, QSettings.Scope.UserScope, "myoloop", "window")
+        self._edited = False  # since the device was connected
+        self.grids, self.load_cell = GridsCard(settings.grids), LoadCellCard(controller)
+        self.tare_button, self.calibrate_button = self.load_cell.tare_button, self.load_cell.add_button
         self.next_button = button("Show signals", self._show_signals, primary=True)
-        layout = QGridLayout(self)
-        layout.addWidget(self._subject_box(), 0, 0)
-        layout.addWidget(self._device_box(), 1, 0)
-        layout.addWidget(self._force_box(), 0, 1, 3, 1)
-        layout.addLayout(row(None, self.next_button), 3, 0, 1, 2)
-        layout.setRowStretch(2, 1)
-        layout.setColumnStretch(0, 2)
-        layout.setColumnStretch(1, 3)
-        self._show_device_fields()
+        first = QVBoxLayout()
+        first.addWidget(self._subject_card())
+        first.addWidget(self._device_card(settings), 1)
+        columns = QHBoxLayout()
+        columns.addLayout(first, 43)
+        columns.addWidget(self.grids, 38)
+        columns.addWidget(self.load_cell, 51)
+        layout = QVBoxLayout(self)
+        layout.addLayout(columns, 1)
+        layout.addLayout(self._footer())
+        self.grids.changed.connect(lambda: self.device.set_grids(self.grids.placements))
+        self.device.grid_suggested.connect(self.grids.suggest)
+        self.device.set_grids(self.grids.placements)
+        for changed in (self.grids.changed, self.device.changed):
+            changed.connect(self._compare)
 
-    def _subject_box(self) -> QGroupBox:
+    def _subject_card(self) -> Card:
         self.subject = QLineEdit(placeholderText="A code such as S01, never a name", maxLength=40)
-        self.folder = QLineEdit(str(data_folder()))
-        box = QGroupBox("Subject")
-        form = QFormLayout(box)
+        self.folder = QLineEdit(str(self._preferences.value("folder", data_folder())))
+        self.folder.editingFinished.connect(self._remember_folder)
+        card, form = Card("Subject"), QFormLayout()
         form.addRow("Code", self.subject)
-        form.addRow("Save sessions in", row(self.folder, button("Choose…", self._choose_folder)))
-        return box
+        form.addRow("Save in", row(self.folder, button("Choose…", self._choose_folder)))
+        card.body.addLayout(form)
+        return card
 
-    def _device_box(self) -> QGroupBox:
-        self.device, self.grid, self.muscle = QComboBox(), QComboBox(), QComboBox(editable=True)
-        for name, driver in DRIVERS.items():
-            self.device.addItem(driver.title, name)
-        self.device.addItem("Replay a recording", "replay")
-        self.device.setCurrentIndex(max(self.device.findData(self._initial.name), 0))
-        self.device.currentIndexChanged.connect(self._show_device_fields)
-        self.address, self.replay = (
-            QLineEdit(self._initial.address or ""),
-            QLineEdit(self._initial.replay or ""),
+    def _device_card(self, settings: DeviceSettings) -> Card:
+        self.device = DevicePanel(settings, self._controller)
+        self.connect_button, self.connection = button("Connect", self.connect_device), label(wrap=True)
+        card, bottom = Card("Device"), row(self.connection, self.connect_button)
+        bottom.setStretch(0, 1)
+        card.body.addWidget(self.device)
+        card.body.addLayout(bottom)
+        card.body.addStretch()
+        return card
+
+    def _footer(self) -> QHBoxLayout:
+        self.saved = QComboBox()
+        self.saved.setFixedWidth(210)
+        self.saved.textActivated.connect(lambda name: self.recall(load_setup(name)))
+        self.name = QLineEdit(placeholderText="Name this set-up", maxLength=LONGEST_NAME)
+        self.name.setFixedWidth(190)
+        self.name.returnPressed.connect(self._save)
+        self.save_button, self.delete_button = button("Save", self._save), button("Delete", self._delete)
+        self.save_button.setToolTip("Keep the device, the grids and the calibration under this name.")
+        self.note = label(role="hint", wrap=True)
+        self._list_setups()
+        footer = row(
+            label("Set-up"), self.saved, self.name, self.save_button, self.delete_button, self.note, self.next_button
         )
-        self._replay_row = row(self.replay, button("Choose…", self._choose_replay))
-        self.force_aux = QSpinBox(minimum=1, maximum=16, prefix="AUX ")
-        self.grid.addItems(grid_codes())
-        self.grid.setCurrentText(self._initial.grids[0].grid.code)
-        self.muscle.addItems(MUSCLES)
-        self.connect_button = button("Connect", self.connect_device)
-        box = QGroupBox("Device")
-        self._device_form = form = QFormLayout(box)
-        form.addRow("Device", self.device)
-        form.addRow("Address", self.address)
-        form.addRow("Load cell on", self.force_aux)
-        form.addRow("Recording", self._replay_row)
-        form.addRow("Grid", self.grid)
-        form.addRow("Muscle", self.muscle)
-        form.addRow(row(None, self.connect_button))
-        return box
-
-    def _force_box(self) -> QGroupBox:
-        self.force_plot = ForcePlot()
-        self.load_kg = QDoubleSpinBox(minimum=0.01, maximum=500, value=5, suffix=" kg")
-        self.tare_button = button("Tare", lambda: self._measure("tare", 0.0))
-        self.calibrate_button = button("Calibrate", lambda: self._measure("calibrate", self.load_kg.value() * GRAVITY))
-        self.force_state = label(role="hint")
-        box = QGroupBox("Load cell")
-        layout = QVBoxLayout(box)
-        layout.addLayout(row(label("1. With nothing on the cell:"), None, self.tare_button))
-        layout.addLayout(row(label("2. With a known load on it:"), None, self.load_kg, self.calibrate_button))
-        layout.addWidget(self.force_state)
-        layout.addWidget(self.force_plot, 1)
-        return box
+        footer.setStretch(5, 1)
+        return footer
 
     def settings(self) -> DeviceSettings:
-        name, initial = self.device.currentData(), self._initial
-        changes: dict[str, Any] = {
-            "name": name,
-            "address": None,
-            "replay": None,
-            "options": initial.options if name == initial.name else {},
-        }
-        if name == "replay":
-            if not self.replay.text():
-                raise MyoloopError("There is no recording to replay. Choose one in Set up.")
-            changes |= {"replay": self.replay.text(), "options": changes["options"] | {"loop": True}}
-        elif DRIVERS[name].default_address:
-            options = changes["options"] | {"force_aux": self.force_aux.value()}
-            changes |= {"address": self.address.text().strip() or None, "options": options}
-        first = Placement(grid=load_grid(self.grid.currentText()), muscle=self.muscle.currentText())
-        return initial.model_copy(update=changes | {"grids": (first, *initial.grids[1:])})
+        return self.device.settings(self.grids.placements)
 
     def connect_device(self) -> None:
         self._controller.connect(self.settings())
+        self._edited = False
+
+    def recall(self, setup: SetUp, settings: DeviceSettings | None = None) -> None:
+        """`settings` stands in for the set-up's own, where the command line has changed them."""
+        settings = settings or setup.device
+        self._show_settings(settings)
+        self.load_cell.recall(setup.load_cell, setup.calibrated, settings.name)
+        self.name.setText(setup.name)
+        self._list_setups(setup.name)
+        say(self.note, "Recalled. Tare the load cell before the session.")
+
+    def on_event(self, event: Event) -> None:
+        if event["kind"] == "connected" and self._controller.engine:
+            self.load_cell.on_connected(self._controller.engine, event["rejoining"])
+            if self._edited:
+                self._compare()
+        elif event["kind"] == "rejoined":
+            self._show_settings(self._controller.settings)
+            self._edited = False
+            if engine := self._controller.engine:
+                self.load_cell.on_connected(engine, rejoining=True)
 
     def refresh(self) -> None:
         controller, engine = self._controller, self._controller.engine
+        for widget in (self.subject, self.device, self.saved):
+            widget.setEnabled(not controller.recording)
+        self.grids.setEnabled(not controller.recording and self.device.device_name != "replay")
         self.connect_button.setEnabled(not (controller.recording or controller.connecting))
+        self.connect_button.setText("Reconnect" if engine else "Connect")
         if engine is None:
-            state = "Connect a device to tare and calibrate."
-        elif engine.info.force_column is None or engine.info.force_unit == "%MVC":
-            state = "This source has no load cell to calibrate."
+            say(self.connection, "Connecting…" if controller.connecting else "Not connected.")
         elif controller.recording:
-            state = "The load cell cannot be changed while recording."
+            say(self.connection, "Recording: the set-up is locked.")
+        elif engine.status["fault"]:
+            say(self.connection, "The device has stopped.", "warning")
+        elif self._edited:
+            say(self.connection, "Changed: reconnect, or show the signals, to apply it.", "warning")
         else:
-            state = ""
-        self.tare_button.setEnabled(not state)
-        self.calibrate_button.setEnabled(not state and engine is not None and engine.scale.zero is not None)
-        if engine is not None:
-            self.force_plot.refresh(engine)
-            scale = engine.scale
-            zero = "Not tared; tare before calibrating." if scale.zero is None else f"Zero at {scale.zero:.4f} V."
-            gain = f"{scale.newtons_per_unit:.1f} N per V." if scale.newtons_per_unit else "Not calibrated."
-            state = state or f"{zero} {gain}"
-        self.force_state.setText(state)
+            say(self.connection, f"✓ {engine.info.emg_channels} channels at {engine.info.fs:g} Hz", "good")
+        self.load_cell.refresh()
 
-    def _measure(self, command: str, load_n: float) -> None:
-        """The simulated rig has nobody to hang the load, so it is told to."""
+    def require_applied(self) -> None:
+        """A session must not be recorded with other grids or another device than the page shows."""
+        if self._edited:
+            raise MyoloopError("The device or the grids have changed since connecting. Press Reconnect in Set up.")
 
-        def measure() -> None:
-            if self._controller.engine:
-                self._controller.ask(command, None, **({"load_n": load_n} if load_n else {}))
-                self._controller.ask("direct", load_n=0.0)
+    def _show_settings(self, settings: DeviceSettings) -> None:
+        self.device.show_settings(settings)
+        self.grids.show_placements(settings.grids)
 
-        self._controller.ask("direct", load_n=load_n, fidget=False)
-        QTimer.singleShot(SETTLE_MS, self, measure)
+    def _compare(self) -> None:
+        connected = self._controller.settings
+        try:
+            self._edited = self.settings() != connected.model_copy(update={"grids": in_sequence(connected.grids)})
+        except MyoloopError:  # still being filled in
+            self._edited = True
 
     def _show_signals(self) -> None:
         controller = self._controller
         usable = controller.connecting or (controller.engine and not controller.engine.status["fault"])
-        if not usable or controller.settings != self.settings():
+        if not controller.recording and (self._edited or not usable):
             self.connect_device()
         self.signals_wanted.emit()
 
-    def _show_device_fields(self) -> None:
-        driver = DRIVERS.get(self.device.currentData())
-        address = driver.default_address if driver else None
-        self.address.setPlaceholderText(address or "")
-        for field in (self.address, self.force_aux):
-            self._device_form.setRowVisible(field, bool(address))
-        self._device_form.setRowVisible(self._replay_row, driver is None)
-        for choice in (self.grid, self.muscle):
-            self._device_form.setRowVisible(choice, driver is not None)
+    def _save(self) -> None:
+        name, device = self.name.text().strip(), self.settings().model_copy(update={"speed": 1.0})
+        save_setup(SetUp(name=name, device=device, load_cell=self.load_cell.cell, calibrated=self.load_cell.calibrated))
+        self._list_setups(name)
+        say(self.note, "✓ Saved", "good")
+
+    def _delete(self) -> None:
+        kept = delete_setup(self.saved.currentText())
+        self._list_setups()
+        say(self.note, f"Deleted. Its file is set aside as {kept.name}.")
+
+    def _list_setups(self, chosen: str = "") -> None:
+        self.saved.clear()
+        self.saved.setPlaceholderText("Recall…" if (names := setup_names()) else "None saved yet")
+        self.saved.addItems(names)
+        self.saved.setCurrentIndex(self.saved.findText(chosen))
+        self.delete_button.setEnabled(chosen in names)
 
     def _choose_folder(self) -> None:
         if chosen := QFileDialog.getExistingDirectory(self, "Save sessions in", self.folder.text()):
             self.folder.setText(str(Path(chosen)))
+            self._remember_folder()
 
-    def _choose_replay(self) -> None:
-        if chosen := QFileDialog.getOpenFileName(self, "Recording to replay", self.folder.text())[0]:
-            self.replay.setText(str(Path(chosen)))
+    def _remember_folder(self) -> None:
+        if not self.folder.text().strip():
+            self.folder.setText(str(data_folder()))
+        self._preferences.setValue("folder", self.folder.text())

@@ -1,68 +1,207 @@
-"""Signals: every channel, the RMS map, force, and live units if there are filters."""
+"""Signals: are the channels sound, and does the grid lie well?"""
 
-from PySide6.QtCore import Signal
-from PySide6.QtWidgets import QComboBox, QFileDialog, QGridLayout, QWidget
+from PySide6.QtCore import QSignalBlocker, Qt, Signal
+from PySide6.QtWidgets import QFileDialog, QGridLayout, QStackedWidget, QVBoxLayout, QWidget
 
-from realtime.rms import LIVE_WINDOW_S, rms
+from realtime.engine.client import EngineClient
+from realtime.filters import EMG_BAND_HZ, MAINS_HZ
+from realtime.views import DOUBLE, MONOPOLAR, SINGLE, View
 
-from ..controller import SessionController
-from .controls import button, label, row
+from ..controller import Event, SessionController
+from .controls import Card, Segments, button, choice, label, row, say
+from .monitoring import live_quality, signal_state
 from .plots.force_plot import ForcePlot
 from .plots.live_raster import LiveRaster
-from .plots.rms_map import RmsMap
-from .plots.sweep import Sweep
+from .plots.sweep import LANES_UV, Sweep
+from .signals.placement_view import PlacementView
+from .signals.quality_card import QualityCard
+from .signals.spectrum_view import SpectrumView
 
-LANES_UV = (50, 100, 200, 500, 1000, 2000, 5000)
+BANDS_HZ = {
+    "20–500 Hz": EMG_BAND_HZ,
+    "10–500 Hz": (10.0, 500.0),
+    "10–900 Hz": (10.0, 900.0),
+    "100–500 Hz": (100.0, 500.0),
+    "Above 1 Hz": (1.0, 1e6),
+}
+SWEEPS_S = (0.2, 0.5, 1.0, 2.0, 4.0)
+SIDE_WIDTH = 440
 
 
 class SignalsPage(QWidget):
+    """One grid is drawn at a time and the side panels take turns, so a frame costs the same for any channel count."""
+
     session_wanted = Signal()
 
     def __init__(self, controller: SessionController) -> None:
         super().__init__()
         self._controller = controller
-        self.sweep, self.rms_map, self.force_plot = Sweep(), RmsMap(), ForcePlot()
-        self.raster = LiveRaster("")
-        self.raster.hide()
-        self._lane = QComboBox()
-        for lane_uv in LANES_UV:
-            self._lane.addItem(f"{lane_uv} µV", lane_uv)
-        self._lane.setCurrentIndex(LANES_UV.index(500))
-        self._lane.currentIndexChanged.connect(self._rescale)
+        self._engine: EngineClient | None = None
+        self._turn = 0
+        self.quality = QualityCard(controller)
+        self.rms_map = self.quality.rms_map
         self._hint = label(role="hint")
-        self._filters_button = button("Load filters…", self._choose_filters)
+        self._filters_button = button("Load units…", self._choose_filters)
+        self._filters_button.setToolTip("Follow the motor units of an earlier result live.")
         self.next_button = button("Go to the session", self.session_wanted.emit, primary=True)
+        side = QVBoxLayout()
+        side.addWidget(self.quality, 2)
+        side.addWidget(self._force_card(), 1)
         layout = QGridLayout(self)
-        layout.addWidget(self.sweep, 0, 0, 3, 1)
-        layout.addWidget(self.rms_map, 0, 1)
-        layout.addWidget(self.force_plot, 1, 1)
-        layout.addWidget(self.raster, 2, 1)
-        controls = row(label("Channel spacing"), self._lane, self._filters_button, self._hint, None, self.next_button)
-        layout.addLayout(controls, 3, 0, 1, 2)
-        layout.setColumnStretch(0, 2)
-        layout.setColumnStretch(1, 1)
-        layout.setRowStretch(0, 3)
-        layout.setRowStretch(1, 2)
-        self._layout = layout
+        layout.addWidget(self._main_card(), 0, 0)
+        layout.addLayout(side, 0, 1)
+        layout.addLayout(row(self._hint, None, self._filters_button, self.next_button), 1, 0, 1, 2)
+        layout.setColumnStretch(0, 9)
+        layout.setColumnStretch(1, 5)
+        layout.setColumnMinimumWidth(1, SIDE_WIDTH)
+        self._show_mode()
+
+    def _main_card(self) -> Card:
+        self.sweep, self.spectrum, self.placement = Sweep(), SpectrumView(), PlacementView()
+        self._absent = label(role="hint", wrap=True)
+        self._absent.setAlignment(Qt.AlignmentFlag.AlignCenter)
+        self._stack = QStackedWidget()
+        for widget in (self.sweep, self.spectrum, self.placement, self._absent):
+            self._stack.addWidget(widget)
+        modes = {"Traces": self.sweep, "Spectrum": self.spectrum, "Placement": self.placement}
+        self.mode = Segments(modes, self._show_mode)
+        self.grid, self.column = choice({}, self._list_columns), choice({})
+        self.grid.setMinimumWidth(120)
+        self.grid.setMaximumWidth(250)
+        self.column.setMinimumWidth(110)
+        self.montage = Segments({"Monopolar": MONOPOLAR, "Single diff.": SINGLE, "Double diff.": DOUBLE})
+        self.montage.setToolTip("Differences between neighbours along a column, as the fibres run.")
+        self.band = choice({text: text for text in BANDS_HZ})
+        self.notch = choice({"No notch": None} | {f"{hz} Hz notch": hz for hz in MAINS_HZ})
+        self.lane = choice({"Automatic": None} | {f"{lane_uv} µV": lane_uv for lane_uv in LANES_UV})
+        self.span = choice({f"{seconds:g} s": seconds for seconds in SWEEPS_S})
+        self.span.setCurrentIndex(SWEEPS_S.index(2.0))
+        self._filter_controls = (label("Display filter"), self.band, self.notch)
+        self._sweep_controls = (label("Spacing"), self.lane, label("Sweep"), self.span)
+        self._note = label(role="hint")
+        card = Card()
+        for widget in (self.mode, self.grid, self.column):
+            card.header.addWidget(widget)
+        card.header.setStretch(1, 50)
+        card.header.addStretch(1)
+        card.header.addWidget(self.montage)
+        card.body.addWidget(self._stack, 1)
+        card.body.addLayout(row(*self._filter_controls, self._note, None, *self._sweep_controls))
+        return card
+
+    def _force_card(self) -> Card:
+        self.force_plot, self.raster = ForcePlot(), LiveRaster("")
+        self._lower = QStackedWidget()
+        self._lower.addWidget(self.force_plot)
+        self._lower.addWidget(self.raster)
+        self.lower_choice = Segments({"Force": 0, "Motor units": 1})
+        self.lower_choice.changed.connect(lambda: self._lower.setCurrentIndex(self.lower_choice.value))
+        self.lower_choice.hide()
+        card = Card()
+        card.header.addWidget(self.lower_choice)
+        card.header.addStretch()
+        card.body.addWidget(self._lower, 1)
+        return card
+
+    def view(self, engine: EngineClient) -> View:
+        placement, band_hz = engine.info.grids[self.grid.currentIndex()], BANDS_HZ[self.band.currentData()]
+        order = self.montage.value if placement.grid.known else MONOPOLAR
+        return View(placement, order, self.column.currentData(), band_hz, self.notch.currentData())
+
+    def on_event(self, event: Event) -> None:
+        if event["kind"] == "rejoined" and (engine := self._controller.engine):
+            self.quality.automatic.setChecked(signal_state(engine).get("automatic", False))
+            self.quality.start_checking()
+        elif event["kind"] == "connected" and not event["rejoining"]:
+            self.quality.start_checking()
 
     def refresh(self) -> None:
-        engine = self._controller.engine
-        self._filters_button.setEnabled(engine is not None and not self._controller.recording)
-        waiting = "Connecting…" if self._controller.connecting else "No device is connected. Connect one in Set up."
-        self._hint.setText("" if engine else waiting)
+        controller, engine = self._controller, self._controller.engine
+        self._filters_button.setEnabled(engine is not None and not controller.recording)
+        if engine is not self._engine:
+            self._engine = engine
+            self._list_grids()
+        self._stack.setCurrentWidget(self.mode.value if engine else self._absent)
         if engine is None:
-            self.sweep.clear()
+            self._absent.setText(
+                "Connecting…" if controller.connecting else "No device is connected. Connect one in Set up."
+            )
+            self._hint.clear()
             return
-        self.sweep.refresh(engine.emg, engine.info.fs)
-        self.rms_map.show_rms(engine.info.grids, rms(engine.emg.latest(round(LIVE_WINDOW_S * engine.info.fs))))
-        self.force_plot.refresh(engine)
-        self.raster.refresh(engine)
-        self.raster.setVisible(bool(self.raster.units))
-        self._layout.setRowStretch(2, 4 if self.raster.units else 0)
+        view, state = self.view(engine), signal_state(engine)
+        if self.mode.value is self.sweep:
+            self.sweep.chosen_lane_uv, self.sweep.sweep_s = self.lane.currentData(), self.span.currentData()
+            self.sweep.refresh(
+                engine.rings["raw"], engine.info.fs, view, list(map(int, state["faults"])), state["masked"]
+            )
+        elif self.mode.value is self.spectrum:
+            self.spectrum.refresh(engine.rings["raw"], engine.info.fs, view, state["masked"])
+        else:
+            self.placement.refresh(engine, self.grid.currentIndex(), view.column or 0)
+        self._turn += 1
+        if self._turn % 2:
+            self._refresh_lower(engine)
+        else:
+            self.quality.refresh(engine, view.placement)
+            self._summarise(engine)
 
-    def _rescale(self) -> None:
-        self.sweep.lane_uv = self._lane.currentData()
+    def _refresh_lower(self, engine: EngineClient) -> None:
+        has_units = bool(engine.status["units"])
+        if has_units == self.lower_choice.isHidden():
+            self.lower_choice.setVisible(has_units)
+            self.lower_choice.set_value(int(has_units))
+        if self.lower_choice.value:
+            self.raster.refresh(engine)
+        else:
+            self.force_plot.refresh(engine)
+
+    def _summarise(self, engine: EngineClient) -> None:
+        quality, masked = live_quality(engine), set(signal_state(engine)["masked"])
+        for index, placement in enumerate(engine.info.grids):
+            faulty = sum(placement.channels.start <= channel < placement.channels.stop for channel in quality.faults)
+            text = f"{index + 1}  {placement.muscle or placement.grid.code}" + f" ({faulty} faulty)" * bool(faulty)
+            if text != self.grid.itemText(index):
+                self.grid.setItemText(index, text)
+        if in_use := len(set(quality.faults) - masked):
+            say(self._hint, f"Faulty channels in use: {in_use}. Mend or mask them before the session.", "warning")
+        else:
+            say(self._hint, "Views and display filters never change what is recorded.")
+
+    def _list_grids(self) -> None:
+        self.quality.clear()
         self.sweep.clear()
+        with QSignalBlocker(self.grid):
+            self.grid.clear()
+            for number, placement in enumerate(self._engine.info.grids if self._engine else (), start=1):
+                self.grid.addItem(f"{number}  {placement.muscle or placement.grid.code}")
+        self._list_columns()
+
+    def _list_columns(self) -> None:
+        """The placement aid looks at one column, so there 'All columns' gives way to the middle one."""
+        chosen = self.column.currentData()
+        self.column.clear()
+        self.grid.setVisible(self._engine is not None)
+        grid = self._engine.info.grids[self.grid.currentIndex()].grid if self._engine else None
+        count, placing = len(grid.channels[0]) if grid else 1, self.mode.value is self.placement
+        if not placing:
+            self.column.addItem("All columns", None)
+        for column in range(count):
+            self.column.addItem(f"Column {column + 1}", column)
+        self.column.setCurrentIndex(self.column.findData(chosen) if chosen in range(count) else count // 2 * placing)
+        self.column.setVisible(count > 1)
+        self.montage.setEnabled(grid is not None and grid.known)
+
+    def _show_mode(self) -> None:
+        mode = self.mode.value
+        for widget in (self.montage, *self._filter_controls):
+            widget.setVisible(mode is not self.placement)
+        for widget in self._sweep_controls:
+            widget.setVisible(mode is self.sweep)
+        self._note.setText(
+            "Potentials set out from the innervation zone, and travel both ways along the fibres."
+            * (mode is self.placement)
+        )
+        self._list_columns()
 
     def _choose_filters(self) -> None:
         if chosen := QFileDialog.getOpenFileName(self, "A result's filters", filter="Filters (*.npz)")[0]:

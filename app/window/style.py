@@ -36,6 +36,15 @@ QGroupBox {{ font-weight: bold; padding-top: 22px; }}
 QGroupBox::title {{ subcontrol-origin: padding; left: 10px; top: 8px; }}
 QHeaderView::section {{ background: {PANEL}; color: {MUTED}; border: none; border-bottom: 1px solid {LINE};
     padding: 3px 6px; }}
+QScrollBar {{ background: transparent; }}
+QScrollBar:vertical {{ width: 11px; }}
+QScrollBar:horizontal {{ height: 11px; }}
+QScrollBar::handle {{ background: #b9c2cc; border-radius: 3px; margin: 2px; min-width: 7px; min-height: 7px; }}
+QScrollBar::handle:vertical {{ min-height: 24px; }}
+QScrollBar::handle:horizontal {{ min-width: 24px; }}
+QScrollBar::handle:hover {{ background: {MUTED}; }}
+QScrollBar::add-line, QScrollBar::sub-line {{ width: 0; height: 0; }}
+QScrollBar::add-page, QScrollBar::sub-page {{ background: transparent; }}
 QLabel[role="hint"] {{ color: {MUTED}; }}
 QLabel[role="title"] {{ font-size: 10pt; font-weight: bold; }}
 QLabel[role="heading"] {{ font-size: 13pt; font-weight: bold; }}

@@ -45,11 +45,12 @@ class Ring:
         self._header[1] = round((arrived_s or time.perf_counter()) * 1e9)
         self._header[0] = stop  # last, so a reader never sees rows that are not there yet
 
-    def since(self, position: int) -> tuple[int, np.ndarray]:
+    def since(self, position: int, most: int | None = None) -> tuple[int, np.ndarray]:
         """The rows from `position` on, and where they start: later, if the reader fell behind."""
         stop = self.written
         # The oldest quarter is left alone, as the writer may be overwriting it.
         start = min(max(position, stop - 3 * len(self._rows) // 4, 0), stop)
+        stop = stop if most is None else min(stop, start + most)
         return start, self._rows[np.arange(start, stop) % len(self._rows)]
 
     def latest(self, count: int) -> np.ndarray:

@@ -28,5 +28,7 @@ class Tap:
 
 def standard_taps(acquisition: "Acquisition", settings: DeviceSettings) -> list[Tap]:
     """Those that these settings ask for from the start."""
-    taps: list[Tap] = []
+    from realtime.engine.monitor import SignalMonitor
+
+    taps: list[Tap] = [SignalMonitor(acquisition)]
     return taps

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
-from scipy.signal import sosfilt
+from scipy.signal import butter, iirnotch, sosfilt, sosfilt_zi, sosfreqz
 
 from realtime.engine.rings import Ring
-from realtime.filters import CausalFilter, band_pass_sections
+from realtime.filters import CausalFilter, band_pass_sections, notch_sections, step_state
 from realtime.force import held_peak
 from realtime.rms import rms
 
@@ -14,6 +14,16 @@ def test_the_filter_equals_scipy_in_any_blocks():
     band_pass = CausalFilter(band_pass_sections(2048))
     filtered = np.concatenate([band_pass(part) for part in np.array_split(signal, 37)])
     assert filtered == pytest.approx(sosfilt(band_pass_sections(2048), signal, axis=0), abs=1e-5)
+
+
+@pytest.mark.parametrize(("fs", "band_hz"), [(2048, (20, 500)), (500, (100, 500)), (10240, (1, 4400))])
+def test_the_designs_equal_scipy(fs, band_hz):
+    ours, notches = band_pass_sections(fs, band_hz), notch_sections(fs, 50)
+    theirs = butter(2, (band_hz[0], min(band_hz[1], 0.45 * fs)), "bandpass", fs=fs, output="sos")
+    assert sosfreqz(ours)[1] == pytest.approx(sosfreqz(theirs)[1], abs=1e-7)
+    assert notches[2] == pytest.approx(np.concatenate(iirnotch(150, 75, fs)))
+    both = np.concatenate([notches, ours])
+    assert step_state(both) == pytest.approx(sosfilt_zi(both), abs=1e-7)
 
 
 def test_rms_leaves_out_lost_samples():

@@ -2,6 +2,8 @@
 
 import pyqtgraph as pg
 
+from ..style import MUTED
+
 FORCE_LABELS = {
     "V": "Force (V, uncalibrated)",
     "a.u.": "Force (uncalibrated)",
@@ -16,6 +18,8 @@ def labelled_plot(left: str, bottom: str = "Time (s)", interactive: bool = False
     for side, text in (("left", left), ("bottom", bottom)):
         plot.setLabel(side, text)
         plot.getAxis(side).enableAutoSIPrefix(False)
+        plot.getAxis(side).setStyle(maxTickLevel=1)
+        plot.getAxis(side).setPen(MUTED)
     plot.getAxis("left").setWidth(52)
     plot.setMouseEnabled(x=interactive, y=False)
     if not interactive:

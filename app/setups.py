@@ -1,0 +1,96 @@
+"""Set-ups: a rig's device, grids and calibration, saved under a name."""
+
+from pathlib import Path
+
+from platformdirs import user_config_path
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+from drivers.device import DeviceSettings
+from drivers.errors import MyoloopError, first_problem
+from realtime.calibration import LoadCell
+from realtime.storage import read_versioned, write_versioned
+
+from .places import safe_name
+
+FORMAT, VERSION = "myoloop-setup", 1
+LONGEST_NAME = 60
+
+
+class SetUp(BaseModel):
+    """It holds each grid's whole layout, so the file works on another computer. It holds nothing of a subject."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    name: str
+    device: DeviceSettings = DeviceSettings()
+    load_cell: LoadCell = LoadCell()
+    calibrated: str | None = None  # the date
+
+
+def setups_folder() -> Path:
+    return user_config_path("myoloop", appauthor=False) / "setups"
+
+
+def setup_names() -> list[str]:
+    """The latest saved first. A damaged file goes by its own name, so that recalling it says what is wrong."""
+    paths = sorted(setups_folder().glob("*.json"), key=lambda path: path.stat().st_mtime_ns, reverse=True)
+    return [_name_in(path) for path in paths]
+
+
+def setup_path(name_or_file: str) -> Path:
+    """Where a set-up is, or would be saved."""
+    name = name_or_file.strip()
+    if name.casefold().endswith(".json"):
+        return Path(name)
+    if not 0 < len(name) <= LONGEST_NAME:
+        raise MyoloopError(f"A set-up needs a name of 1 to {LONGEST_NAME} characters, such as 'Ankle rig'. Enter one.")
+    folder = setups_folder()
+    if found := next((path for path in folder.glob("*.json") if _name_in(path).casefold() == name.casefold()), None):
+        return found
+    # Different names can come to the same file name.
+    path, number = folder / f"{safe_name(name)}.json", 1
+    while path.exists():
+        path = folder / f"{safe_name(name)}-{(number := number + 1)}.json"
+    return path
+
+
+def load_setup(name_or_file: str) -> SetUp:
+    path = setup_path(name_or_file)
+    if not path.is_file():
+        saved = f"Choose one of: {', '.join(names)}." if (names := setup_names()) else "Save one in Set up first."
+        raise MyoloopError(f"There is no set-up '{name_or_file}'. {saved}")
+    document = read_versioned(path, FORMAT, VERSION)
+    try:
+        return SetUp.model_validate({key: value for key, value in document.items() if key not in ("format", "version")})
+    except ValidationError as error:
+        raise MyoloopError(
+            f"{path} is not a usable set-up ({first_problem(error)}). Correct it, or save it again."
+        ) from None
+
+
+def save_setup(setup: SetUp, name_or_file: str | None = None) -> Path:
+    path = setup_path(name_or_file or setup.name)
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        if path.exists():
+            read_versioned(path, FORMAT, VERSION)  # never replace what this program cannot read
+        write_versioned(path, FORMAT, VERSION, setup.model_dump(mode="json"))
+    except OSError as error:
+        raise MyoloopError(f"Cannot save {path} ({error.strerror}). Check that its folder is writable.") from None
+    return path
+
+
+def delete_setup(name: str) -> Path:
+    """A calibration takes a while to repeat, so the file is only set aside. Returns where it now is."""
+    path = setup_path(name)
+    try:
+        return path.replace(path.with_suffix(".deleted"))
+    except OSError as error:
+        raise MyoloopError(f"Cannot delete the set-up '{name}' ({error.strerror}). Check {path.parent}.") from None
+
+
+def _name_in(path: Path) -> str:
+    try:
+        return str(read_versioned(path, FORMAT, VERSION).get("name", path.stem))
+    except (MyoloopError, OSError):
+        return path.stem

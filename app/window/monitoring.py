@@ -1,0 +1,57 @@
+"""What the engine's signal monitor has found, as the pages need it."""
+
+import time
+from concurrent.futures import Future
+from typing import Any
+
+import numpy as np
+
+from realtime.engine.client import EngineClient
+from realtime.quality import ChannelQuality
+from realtime.rms import LIVE_WINDOW_S, rms
+
+ASK_EVERY_S = 0.25
+
+
+def signal_state(engine: EngineClient) -> dict[str, Any]:
+    stopped = {"masked": [], "faults": {}, "by_hand": [], "kept_by_hand": [], "checked": False, "failed": True}
+    return engine.status.get("signals", stopped)
+
+
+def live_quality(engine: EngineClient) -> ChannelQuality:
+    state = signal_state(engine)
+    faults = {int(channel): fault for channel, fault in state["faults"].items()}
+    return ChannelQuality(faults, engine.info.grids, state.get("mains_hz"), state["checked"])
+
+
+def live_rms_uv(engine: EngineClient) -> np.ndarray:
+    return rms(engine.emg.latest(round(LIVE_WINDOW_S * engine.info.fs)))
+
+
+class Readings:
+    """Polls one of the monitor's commands, with never more than one question under way."""
+
+    def __init__(self, command: str) -> None:
+        self._command = command
+        self._reply: Future[Any] | None = None
+        self._engine: EngineClient | None = None
+        self._asked_s = 0.0
+        self._sample = -1
+
+    def next(self, engine: EngineClient, **arguments: Any) -> dict[str, Any] | None:
+        """A reading that has not been given before, if one has come."""
+        if engine is not self._engine:
+            self._engine, self._reply, self._sample = engine, None, -1
+        if self._reply is None:
+            if time.monotonic() - self._asked_s > ASK_EVERY_S:
+                self._asked_s, self._reply = time.monotonic(), engine.ask(self._command, **arguments)
+            return None
+        if not self._reply.done():
+            return None
+        reply, self._reply = self._reply, None
+        # A stopped engine or monitor is reported once by others, and not here at every frame.
+        reading = None if reply.exception() else reply.result()
+        if reading is None or reading["sample"] == self._sample:
+            return None
+        self._sample = reading["sample"]
+        return reading
