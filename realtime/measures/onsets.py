@@ -17,7 +17,7 @@ RISE_SHARES = (0.1, 0.5)
 FORCE_FLOOR, EMG_FLOOR = 2e-4, 1e-3  # of the rise and of the burst: no sensor is trusted to be quieter
 LEAST_RISE_SD = 8.0
 LEAST_BURST_POWER = 2.0  # times the rest's
-BURST_S, BURST_PAUSE_S = 0.05, 0.02
+BURST_S, BURST_PAUSE_S = 0.05, 0.05
 
 
 class OnsetSettings(BaseModel):
@@ -63,11 +63,13 @@ def force_onset(force: np.ndarray, fs: float, settings: OnsetSettings | None = N
     return None if onset is None else start + onset
 
 
-def emg_onset(emg: np.ndarray, fs: float, rest_samples: int, settings: OnsetSettings | None = None) -> int | None:
+def emg_onset(
+    emg: np.ndarray, fs: float, rest_samples: int, settings: OnsetSettings | None = None, pause_s: float = BURST_PAUSE_S
+) -> int | None:
     """The sample at which the burst in samples x channels begins. The step form of AGLR, over all channels.
 
     The first `rest_samples` must be rest. None if no burst follows, or if a sample is lost (NaN).
-    A stray discharge that dies away before the burst is not its onset.
+    A stray discharge that dies away more than `pause_s` before the burst is not its onset.
     """
     settings = settings or OnsetSettings()
     order, window = settings.whitening_order, max(round(settings.emg_window_ms * fs / 1000), 2)
@@ -86,7 +88,7 @@ def emg_onset(emg: np.ndarray, fs: float, rest_samples: int, settings: OnsetSett
         return None
     inside = rest_samples + int(np.argmax(sustained >= 1 + 0.2 * (sustained.max() - 1)))
     ratio = _step_ratio(_trailing_mean(power, window), window * emg.shape[1])
-    alarm = _last_alarm(ratio[: inside + 1], rest_samples, round(BURST_PAUSE_S * fs), settings)
+    alarm = _last_alarm(ratio[: inside + 1], rest_samples, round(pause_s * fs), settings)
     if alarm is None:
         return None
     stop = min(alarm + window // 4 + 1, len(power))

@@ -1,0 +1,104 @@
+"""The choices that an analysis makes when nobody corrects them."""
+
+from collections.abc import Collection, Sequence
+
+import numpy as np
+
+from drivers.grids import Placement
+from drivers.recording import Recording, Span, runs
+from offline.analysis.choices.contractions import ContractionFinder
+from offline.analysis.choices.model import Choices, Contraction
+from offline.analysis.choices.stimuli import find_pulses
+from offline.analysis.inputs.signals import filtered_emg, masked_on, raw_emg
+from offline.analysis.methods.m_waves import average_m_wave
+from offline.analysis.settings import AnalysisSettings
+from offline.result import Result
+from realtime.measures.velocity import choose_electrodes
+from realtime.quality import assess_recording
+
+SAMPLE_S, MOST_CONTRACTIONS = 3.0, 4
+
+
+def automatic_choices(
+    recording: Recording,
+    settings: AnalysisSettings | None = None,
+    result: Result | None = None,
+    masked: Collection[int] | None = None,
+) -> Choices:
+    """`masked` replaces the automatic mask, so that the other choices follow a reviewer's."""
+    settings = with_task(settings or AnalysisSettings(), result)
+    # Stimulus artefacts would pass for faults.
+    voluntary = [(trial.start, trial.stop) for trial in recording.trials if trial.kind != "evoked"]
+    quality = assess_recording(recording, voluntary or None) if recording.emg_channels else None
+    if masked is None:
+        excluded = result.excluded_channels if result else ()
+        masked = {*recording.masked_channels, *excluded, *(quality.to_mask if quality else ())}
+    units_fire = bool(result and any(len(unit.spikes) for unit in result.units))
+    contractions = ContractionFinder(recording, masked, settings).find(units_fire)
+    electrodes = {}
+    for index, placement in enumerate(recording.grids):
+        emg, evoked = typical_emg(recording, placement, contractions, masked, settings)
+        plausible = settings.fatigue.cv_m_s if evoked else settings.emg.cv_m_s
+        local = choose_electrodes(
+            emg, placement.grid, recording.fs, masked_on(placement, masked), settings.emg.cv_channels, plausible
+        )
+        electrodes[index] = tuple(placement.first_channel + channel for channel in local)
+    return Choices(
+        contractions=contractions,
+        masked_channels=tuple(sorted(masked)),
+        faults=dict(quality.faults) if quality else {},
+        cv_electrodes=electrodes,
+    )
+
+
+def with_task(settings: AnalysisSettings, result: Result | None) -> AnalysisSettings:
+    """Units that were decomposed as ballistic say what the task was."""
+    if settings.task is None and result and result.parameters.get("mode") == "ballistic":
+        return settings.model_copy(update={"task": "ballistic"})
+    return settings
+
+
+def typical_emg(
+    recording: Recording,
+    placement: Placement,
+    contractions: Sequence[Contraction],
+    masked: Collection[int],
+    settings: AnalysisSettings,
+) -> tuple[np.ndarray, bool]:
+    """A grid's samples x channels while the muscle works, and whether that is an M-wave."""
+    for contraction in contractions:
+        if contraction.is_evoked and contraction.hold:
+            start = (
+                contraction.hold[0],
+                min(contraction.hold[0] + round(SAMPLE_S * recording.fs), contraction.hold[1]),
+            )
+            pulses = find_pulses(recording, contraction.span, masked)[0]
+            pulses = [p for p in pulses.tolist() if recording.valid(p, p + round(0.2 * recording.fs)).all()]
+            emg, wave = raw_emg(recording, start, placement.channels), settings.fatigue
+            return average_m_wave(
+                emg, np.array(pulses, int) - start[0], recording.fs, wave.wave_ms, wave.blank_ms
+            ), True
+    chosen = [c for c in contractions if c.kind not in ("mvc", "evoked")] or [
+        c for c in contractions if c.kind == "mvc"
+    ]
+    chosen = chosen[:: max(-(-len(chosen) // MOST_CONTRACTIONS), 1)]
+    pieces = [
+        filtered_emg(recording, piece, placement, settings.emg.band_hz)
+        for contraction in chosen
+        if (piece := _middle(recording, contraction, round(SAMPLE_S * recording.fs / len(chosen))))
+    ]
+    emg = np.concatenate([np.empty((0, placement.grid.size), np.float32), *pieces])
+    return emg[np.isfinite(emg).all(axis=1)], False
+
+
+def _middle(recording: Recording, contraction: Contraction, length: int) -> Span | None:
+    """Of its longest stretch without a gap."""
+    start, stop = contraction.hold or (contraction.onset or contraction.span[0], contraction.span[1])
+    if contraction.is_push and not contraction.hold:
+        stop = min(stop, start + round(0.3 * recording.fs))
+    stretches = runs(recording.valid(start, stop))
+    if not stretches:
+        return None
+    first, after = max(stretches, key=lambda run: run[1] - run[0])
+    spare = max(after - first - length, 0) // 2
+    return start + first + spare, start + after - spare

@@ -1,0 +1,150 @@
+"""A recording's contractions with their onsets, from its trial marks or else from its signals."""
+
+from collections.abc import Collection
+
+import numpy as np
+
+from drivers.recording import Recording, Span, Trial
+from offline.analysis.choices import segments
+from offline.analysis.choices.model import Contraction
+from offline.analysis.choices.stimuli import find_pulses, pulses_on_trigger, trains_of
+from offline.analysis.inputs.signals import Force, raw_emg
+from offline.analysis.settings import AnalysisSettings
+from realtime.measures.onsets import emg_onset, force_onset
+
+# The longest rise from a tenth to half of the peak that is a push: unasked, and when the task is said to be one.
+PUSH_S, DECLARED_PUSH_S = 0.1, 0.5
+ENVELOPE_STEP_S, ENVELOPE_CHANNELS = 0.02, 16
+LEAST_ENVELOPE_RISE = 1.5  # times the resting amplitude
+EMG_REST_S = 0.5
+NO_PLATEAU = ("triangle", "sine", "unit_rate", "unit_plane")
+
+
+def is_analysed(trial: Trial, settings: AnalysisSettings) -> bool:
+    return (trial.status == "accepted" and not trial.practice) or trial.index in settings.also_trials
+
+
+class ContractionFinder:
+    def __init__(self, recording: Recording, masked: Collection[int], settings: AnalysisSettings) -> None:
+        self._recording, self._fs, self._masked, self._settings = recording, recording.fs, masked, settings
+        self._force = Force.of(recording)
+        self._channels = [channel for channel in range(recording.emg_channels) if channel not in masked]
+
+    def find(self, units_fire: bool = False) -> tuple[Contraction, ...]:
+        recording, task = self._recording, self._settings.task
+        if recording.trials:
+            trials = [t for t in recording.trials if is_analysed(t, self._settings) and t.stop - t.start > self._fs / 4]
+            return tuple(map(self._of_trial, trials))
+        whole = (0, recording.samples)
+        if recording.samples < self._fs / 4:
+            return ()
+        if task == "mwave" or (task is None and len(pulses_on_trigger(recording, whole))):
+            return self._trains(find_pulses(recording, whole, self._masked)[0])
+        effort, spans = self._efforts(whole)
+        if spans:
+            return tuple(self._unmarked(index, span, effort[span[0] : span[1]]) for index, span in enumerate(spans))
+        # Cut from the middle of a hold, a recording has no rest to rise from.
+        holding = self._force.mean(whole) * self._force.factors["pct_mvc"] >= segments.CERTAIN_PCT_MVC
+        if task == "fatigue" or (task != "ballistic" and (units_fire or holding)):
+            return (Contraction(index=0, name="Whole recording", kind="hold", span=whole, hold=whole),)
+        return ()
+
+    def _efforts(self, span: Span) -> tuple[np.ndarray, list[Span]]:
+        """The trace of effort over `span`, and the contractions in it: by force, or by EMG where force shows none."""
+        if self._force.values is not None:
+            force, pushes_only = self._force.values[span[0] : span[1]], self._settings.task == "ballistic"
+            effort = segments.smoothed(force, self._fs, 0.05)
+            least = segments.least_force_rise(force, self._fs, self._force.factors["pct_mvc"], pushes_only)
+            if spans := segments.find_contractions(effort, self._fs, least):
+                return effort, spans
+        effort = self._envelope(span)
+        rest = segments.resting_level(effort)
+        least = max(LEAST_ENVELOPE_RISE * rest, segments.LEAST_SHARE * (effort.max() - rest), 1e-9)
+        return effort, segments.find_contractions(effort, self._fs, least)
+
+    def _envelope(self, span: Span) -> np.ndarray:
+        """The EMG's amplitude at each sample. The median over channels, which one bad channel cannot move."""
+        channels = self._channels[:: max(len(self._channels) // ENVELOPE_CHANNELS, 1)]
+        step = max(round(ENVELOPE_STEP_S * self._fs), 2)
+        stop = span[1] - (span[1] - span[0]) % step
+        if not channels:
+            return np.zeros(span[1] - span[0])
+        levels = []
+        for start in range(span[0], stop, 500 * step):
+            emg = raw_emg(self._recording, (start, min(start + 500 * step, stop)), channels)
+            levels.append(np.median(emg.reshape(-1, step, len(channels)).std(axis=1), axis=1))
+        level = segments.smoothed(np.concatenate(levels), self._fs / step, 0.12)
+        return np.interp(np.arange(span[1] - span[0]), (np.arange(len(level)) + 0.5) * step, level)
+
+    def _trains(self, pulses: np.ndarray) -> tuple[Contraction, ...]:
+        margin, samples = round(0.25 * self._fs), self._recording.samples
+        return tuple(
+            self._evoked(index, f"Train {index}", (max(start - margin, 0), min(stop + margin, samples)), (start, stop))
+            for index, (start, stop) in enumerate(trains_of(pulses, self._recording))
+        )
+
+    def _evoked(self, index: int, name: str, span: Span, train: Span | None) -> Contraction:
+        onset = self._force_onset(span)
+        return Contraction(index=index, name=name, kind="evoked", span=span, hold=train, force_onset=onset)
+
+    def _of_trial(self, trial: Trial) -> Contraction:
+        span = (trial.start, trial.stop)
+        if trial.kind == "evoked":
+            trains = trains_of(find_pulses(self._recording, span, self._masked)[0], self._recording)
+            return self._evoked(trial.index, trial.name, span, max(trains, key=lambda t: t[1] - t[0], default=None))
+        effort, found = self._efforts(span)
+        if not found:
+            return Contraction(index=trial.index, name=trial.name, kind=trial.kind, span=span)
+        steady = trial.kind not in NO_PLATEAU
+        hold = segments.steady_part(effort, self._fs, to_failure=trial.kind == "hold") if steady else None
+        return self._voluntary(trial.index, trial.name, trial.kind, span, effort, hold)
+
+    def _unmarked(self, index: int, span: Span, effort: np.ndarray) -> Contraction:
+        task, shape = self._settings.task, segments.outline(effort)
+        hold = segments.steady_part(effort, self._fs, to_failure=task == "fatigue")
+        longest_rise_s = {None: PUSH_S, "ballistic": DECLARED_PUSH_S}.get(task, 0.0)
+        if shape.foot > 0 and shape.halfway - shape.foot <= longest_rise_s * self._fs:
+            kind, name = "ballistic", "Push"
+        elif hold:
+            kind, name = ("hold", "Hold") if task == "fatigue" else ("trapezoid", "Ramp and hold")
+        else:
+            kind, name = "ramp", "Ramp"
+        return self._voluntary(index, name, kind, span, effort, hold)
+
+    def _voluntary(
+        self, index: int, name: str, kind: str, span: Span, effort: np.ndarray, hold: Span | None
+    ) -> Contraction:
+        shape, start = segments.outline(effort), span[0]
+        force = self._force_onset(span, start + shape.foot)
+        fast = shape.halfway - shape.foot <= DECLARED_PUSH_S * self._fs / 2
+        emg = self._emg_onset(span, start + shape.foot if force is None else force, start + shape.halfway, fast)
+        hold = hold and (start + hold[0], start + hold[1])
+        return Contraction(index=index, name=name, kind=kind, span=span, hold=hold, force_onset=force, emg_onset=emg)
+
+    def _force_onset(self, span: Span, foot: int | None = None) -> int | None:
+        if self._force.values is None:
+            return None
+        starts = [span[0]]
+        if foot is not None:  # the rest may be spoilt at first, as by the last contraction's tail
+            starts += [max(span[0], foot - round(lead_s * self._fs)) for lead_s in (0.6, 0.3)]
+        for start in dict.fromkeys(starts):
+            onset = force_onset(self._force.values[start : span[1]], self._fs, self._settings.onsets)
+            if onset is not None:
+                return start + onset
+        return None
+
+    def _emg_onset(self, span: Span, foot: int, halfway: int, fast: bool) -> int | None:
+        """A slow contraction starts with single discharges, far apart and well before the force shows it."""
+        fs = self._fs
+        lead_s, pause_s = (0.2, 0.05) if fast else (1.0, 0.25)
+        rest_stop = max(foot - round(lead_s * fs), span[0] + (foot - span[0]) // (2 if fast else 3))
+        start = max(
+            [span[0], rest_stop - round(EMG_REST_S * fs), *(b for _, b in self._recording.gaps if b < rest_stop)]
+        )
+        stop = min(max(halfway, foot + round(0.1 * fs)), foot + round(2 * fs), span[1])
+        stop = min([stop, *(a for a, _ in self._recording.gaps if a > foot + 0.05 * fs)])
+        if not self._channels or start >= rest_stop:
+            return None
+        emg = raw_emg(self._recording, (start, stop), self._channels)
+        onset = emg_onset(emg, fs, rest_stop - start, self._settings.onsets, pause_s)
+        return None if onset is None else start + onset

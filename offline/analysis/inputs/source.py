@@ -1,0 +1,113 @@
+"""Everything that one analysis works from."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from drivers.errors import MyoloopError
+from drivers.grids import DECOMPOSITION, VELOCITY, grids_for
+from drivers.recording import Recording, Span
+from offline.analysis.choices import Choices, automatic_choices, corrected
+from offline.analysis.choices.automatic import with_task
+from offline.analysis.inputs.needle import read_needle_units
+from offline.analysis.inputs.signals import Force
+from offline.analysis.settings import AnalysisSettings
+from offline.editing import edits_digest, load_corrections
+from offline.formats.imported import open_with_units
+from offline.result import Result, Unit
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    recording: Recording
+    result: Result | None
+    settings: AnalysisSettings
+    choices: Choices
+    units: tuple[Unit, ...]
+    folder: Path | None = None  # the result's
+    digest: str = ""  # of the edits
+    needle: Path | None = None
+    labels: Mapping[int, str] = field(default_factory=dict)  # of a needle's units
+    notices: tuple[str, ...] = ()
+
+    @property
+    def fs(self) -> float:
+        return self.recording.fs
+
+    @cached_property
+    def force(self) -> Force:
+        return Force.of(self.recording)
+
+    @property
+    def main_grid(self) -> int | None:
+        """The grid whose amplitude stands for the recording's."""
+        grids = self.recording.grids
+        return grids.index(grids_for(DECOMPOSITION, grids)[0]) if grids else None
+
+    def velocity_grid(self, muscle: str) -> int:
+        """Of that muscle's grids, the one to measure global velocity on."""
+        grids = self.recording.grids
+        serving = [grids.index(p) for p in grids_for(VELOCITY, [p for p in grids if p.muscle == muscle])]
+        return min(serving, key=lambda i: (not self.choices.cv_electrodes.get(i), grids[i].role != VELOCITY))
+
+    @property
+    def muscles(self) -> list[str]:
+        return list(dict.fromkeys(placement.muscle for placement in self.recording.grids))
+
+    def muscle_of(self, unit: Unit) -> str:
+        return self.recording.grids[unit.grid_index].muscle if self.recording.grids else ""
+
+    def seen(self, span: Span) -> np.ndarray:
+        """False at each sample where a discharge could not have been found: lost, or not decomposed."""
+        if self.result is None or self.needle or not self.result.spans:
+            return self.recording.valid(*span)
+        searched = np.zeros(span[1] - span[0], bool)
+        for start, stop in self.result.spans:
+            searched[max(start - span[0], 0) : max(stop - span[0], 0)] = True
+        return searched & self.recording.valid(*span)
+
+
+def source_of(
+    recording: Recording,
+    result: Result | None = None,
+    settings: AnalysisSettings | None = None,
+    corrections: Mapping[str, Any] | None = None,
+    needle: str | Path | None = None,
+) -> Source:
+    """A needle's units take the place of the result's."""
+    settings, corrections = with_task(settings or AnalysisSettings(), result), dict(corrections or {})
+    if unknown := set(settings.also_trials) - {trial.index for trial in recording.trials}:
+        raise MyoloopError(f"{recording.path} has no trial {min(unknown)}. See 'myoloop info' for its trials.")
+    notices = list(dict.fromkeys([*recording.notices, *(result.notices if result else ())]))
+    units, labels = result.units if result else (), {}
+    if needle is not None:
+        labelled, outside = read_needle_units(needle, recording, settings.needle_offset_s)
+        grids = recording.grids
+        grid = grids.index(grids_for(VELOCITY, grids)[0]) if grids else 0
+        units = tuple(replace(unit, grid_index=grid) for unit in labelled)
+        labels = {unit.id: label for unit, label in labelled.items()}
+        corrections = {key: value for key, value in corrections.items() if not key.startswith("unit_")}
+        if outside:
+            notices.append(f"{outside} of the needle's discharges lie outside the recording, and are left out.")
+    by_hand = corrected(Choices(), {k: v for k, v in corrections.items() if k == "masked_channels"}, recording)
+    automatic = automatic_choices(recording, settings, result, by_hand.masked_channels if by_hand.corrected else None)
+    choices = corrected(automatic, corrections, recording)
+    if unused := set(corrections) - set(choices.corrected):
+        notices.append(f"Corrections to trials that are not analysed were passed over: {', '.join(sorted(unused))}.")
+    path = None if needle is None else Path(needle)
+    return Source(recording, result, settings, choices, units, needle=path, labels=labels, notices=tuple(notices))
+
+
+def open_source(
+    path: str | Path, settings: AnalysisSettings | None = None, needle: str | Path | None = None, **read_options: Any
+) -> Source:
+    """`path` is a result, a session or any recording. A reviewer's edits and corrections are applied."""
+    opened = open_with_units(path, **read_options)
+    edits = opened.folder or opened.recording.path
+    digest = edits_digest(edits)
+    source = source_of(opened.recording, opened.result, settings, load_corrections(edits), needle)
+    return replace(source, folder=opened.folder, digest=digest)

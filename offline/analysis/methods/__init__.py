@@ -1,0 +1,1 @@
+"""The analyses themselves: pure functions from arrays to small frozen dataclasses."""

@@ -1,0 +1,115 @@
+"""A unit's action potential on the skin, and how fast it travels."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from drivers.grids import Grid
+from realtime.measures.delays import neighbour_delays
+from realtime.measures.spatial import electrode_lines
+from realtime.measures.velocity import (
+    LEAST_CORRELATION,
+    PLAUSIBLE_M_S,
+    Velocity,
+    conduction_velocity,
+    longest_delay,
+    travelling_signals,
+)
+
+UNIT_M_S = (2.0, 6.0)
+TRAVEL_MS = 30.0  # of the average; beyond it there is only noise, and the unit's next discharge
+MOST_UNEVEN = 0.2  # how far one delay may lie from its run's mean
+
+
+@dataclass(frozen=True, eq=False)
+class TriggeredAverage:
+    """Samples x channels in µV, with the trigger at the middle sample."""
+
+    mean: np.ndarray
+    sd: np.ndarray  # of the average itself, so it shrinks as triggers are added
+    triggers: int
+
+
+def triggered_average(windows: np.ndarray) -> TriggeredAverage:
+    """Of two or more triggers x samples x channels. Each window first loses its own offset."""
+    windows = windows - windows.mean(axis=1, keepdims=True)
+    return TriggeredAverage(windows.mean(axis=0), windows.std(axis=0, ddof=1) / np.sqrt(len(windows)), len(windows))
+
+
+def peak_to_peak_uv(potential: np.ndarray) -> float:
+    """Averaged over the channels of samples x channels."""
+    return float(np.ptp(potential, axis=0).mean())
+
+
+def choose_unit_electrodes(
+    potential: np.ndarray,
+    grid: Grid,
+    fs: float,
+    masked: Collection[int] = (),
+    counts: tuple[int, int] = (3, 8),
+    least_correlation: float = 0.9,
+    plausible_m_s: tuple[float, float] = UNIT_M_S,
+) -> tuple[int, ...]:
+    """The electrodes under the longest run of double differentials that correlate (Martinez-Valdes et al. 2017).
+
+    `potential` is monopolar samples x the grid's channels. The run's delays must also be plausible and even,
+    which they are not over the end plate and the tendon. Empty if there is no such run.
+    """
+    if grid.pitch_mm is None:
+        return ()
+    best: tuple[tuple[int, float], tuple[int, ...]] = ((0, 0.0), ())
+    for line in electrode_lines(grid, masked):
+        if len(line) < counts[0] + 2:
+            continue
+        signals = _around_peak(np.diff(potential[:, line], 2, axis=1), fs)
+        delays, correlations = neighbour_delays(signals, longest_delay(fs, grid.pitch_mm, plausible_m_s))
+        for pairs in range(counts[0] - 1, counts[1]):
+            for first in range(len(delays) - pairs + 1):
+                run = slice(first, first + pairs)
+                delay = float(delays[run].mean())
+                speed = grid.pitch_mm * fs / 1000 / max(abs(delay), 1e-9)
+                if correlations[run].min() > least_correlation and plausible_m_s[0] <= speed <= plausible_m_s[1]:
+                    unevenness = float(np.abs(delays[run] / delay - 1).max())
+                    if unevenness <= MOST_UNEVEN:
+                        merit = float(correlations[run].mean()) - unevenness / 2
+                        best = max(best, ((pairs, merit), tuple(line[first : first + pairs + 3])))
+    return best[1]
+
+
+def unit_velocity(
+    electrodes: np.ndarray, fs: float, pitch_mm: float, plausible_m_s: tuple[float, float] = UNIT_M_S
+) -> Velocity:
+    """By multichannel maximum likelihood, from the potential as samples x consecutive electrodes."""
+    return conduction_velocity(_around_peak(travelling_signals(electrodes), fs), fs, pitch_mm, plausible_m_s)
+
+
+def pair_velocity(
+    lines: Sequence[np.ndarray],
+    fs: float,
+    pitch_mm: float,
+    apart: int = 2,
+    plausible_m_s: tuple[float, float] = PLAUSIBLE_M_S,
+) -> Velocity:
+    """From the best-correlated pair of bipolar channels `apart` channels apart (Masuda and De Luca 1991).
+
+    Each line is samples x consecutive monopolar electrodes.
+    """
+    spacing_mm, pairs = apart * pitch_mm, []
+    for line in lines:
+        if line.shape[1] >= apart + 2:
+            singles = np.diff(np.asarray(line, float), axis=1)
+            delays, correlations = neighbour_delays(singles, longest_delay(fs, spacing_mm, plausible_m_s), apart)
+            speeds = spacing_mm * fs / 1000 / np.maximum(np.abs(delays), 1e-9)
+            usable = (speeds >= plausible_m_s[0]) & (speeds <= plausible_m_s[1]) & (correlations >= LEAST_CORRELATION)
+            pairs += [(correlations[k], singles[:, [k, k + apart]]) for k in np.flatnonzero(usable)]
+    if not pairs:
+        return Velocity(reason=f"no potential travels between bipolar channels {apart} apart")
+    return conduction_velocity(max(pairs, key=lambda pair: pair[0])[1], fs, spacing_mm, plausible_m_s)
+
+
+def _around_peak(signals: np.ndarray, fs: float) -> np.ndarray:
+    length = min(round(TRAVEL_MS * fs / 1000), len(signals))
+    energy = np.convolve((signals**2).sum(axis=1), np.hanning(length), "valid")
+    start = int(energy.argmax())
+    return np.asarray(signals[start : start + length], float)

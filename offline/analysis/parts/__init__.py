@@ -1,0 +1,1 @@
+"""Each family of methods applied to one recording, giving its tables."""

@@ -1,0 +1,125 @@
+"""Indices of fatigue, and fibre types, after Kupa et al. 1995."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from offline.analysis.inputs.source import Source
+from offline.analysis.methods.fibre_types import CAVEAT, Composition, Prediction, predict_fibre_types, predict_indices
+from offline.analysis.methods.m_waves import fatigue_indices
+from offline.analysis.missing import Missing, mean_of, or_missing
+from offline.analysis.parts.epochs import EpochResults
+from offline.analysis.table import Table
+
+Rows = list[dict[str, Any]]
+UNITS = {"imf_hz": "IMF (Hz)", "delta_mf_hz": "ΔMF (Hz)", "icv_m_s": "ICV (m/s)", "delta_cv_m_s": "ΔCV (m/s)"}
+
+
+@dataclass(frozen=True, eq=False)
+class FatigueResults:
+    indices: Table
+    curves: Table
+    fibre_types: Table
+
+
+def measure_fatigue(source: Source, epochs: EpochResults) -> FatigueResults:
+    indices: Rows = []
+    curves, types = [], []
+    for contraction in source.choices.contractions:
+        sustained = contraction.kind in ("evoked", "hold")
+        for grid in map(source.velocity_grid, source.muscles):
+            table = (epochs.evoked if contraction.is_evoked else epochs.voluntary).where(
+                trial=contraction.index, grid=grid
+            )
+            held = replace(table, rows=[row for row in table.rows if np.isfinite(row["hold_time_s"])])
+            held_s = len(held.rows) * source.settings.emg.epoch_s
+            if not sustained and held_s < source.settings.fatigue.slope_s:
+                continue
+            key = {"trial": contraction.index, "grid": grid}
+            row, curve = _indices(source, held)
+            if not held.rows:
+                row = dict.fromkeys(row, Missing("no train of stimuli" if contraction.is_evoked else "no steady span"))
+            indices.append({**key, "kind": contraction.kind, "duration_s": held_s, **row})
+            curves += [key | point for point in curve]
+            if sustained:
+                predictions = predict_fibre_types(
+                    *(row[n] for n in ("imf_hz", "delta_mf_hz", "mf_slope_hz_s", "icv_m_s"))
+                )
+                types += [key | _fibre_type_row(each, contraction.is_evoked) for each in predictions]
+    slope_s = source.settings.fatigue.slope_s
+    note = (
+        f"Initial values are the first epoch's, Δ is the first less the last, and slopes span the first {slope_s:g} s."
+    )
+    nothing = f"no train of stimuli, and no hold of {slope_s:g} s"
+    return FatigueResults(
+        Table("fatigue", "Indices of fatigue", indices, note, ("trial", "grid"), why_empty=nothing),
+        Table("fatigue_curves", "Curves over the first epoch's value", curves, columns=("trial", "grid")),
+        Table("fibre_types", "Fibre types by area, from equations for rat muscle", types, CAVEAT, why_empty=nothing),
+    )
+
+
+def _indices(source: Source, held: Table) -> tuple[dict[str, Any], Rows]:
+    times_s, slope_s = held.column("hold_time_s"), source.settings.fatigue.slope_s
+    mf, cv = (fatigue_indices(times_s, [row[name] for row in held.rows], slope_s) for name in ("mf_hz", "cv_m_s"))
+    row = {
+        "imf_hz": mf.initial,
+        "delta_mf_hz": mf.change,
+        "mf_slope_hz_s": mf.slope,
+        "icv_m_s": cv.initial,
+        "delta_cv_m_s": cv.change,
+        "cv_slope_m_s2": cv.slope,
+        "mean_mf_hz": mean_of((row["mf_hz"] for row in held.rows), "no epoch"),
+        "mean_cv_m_s": mean_of((row["cv_m_s"] for row in held.rows), "no epoch"),
+    }
+    why = "no value in this epoch, or in the first"
+    curve = [
+        {"hold_time_s": time_s, "normalised_mf": or_missing(frequency, why), "normalised_cv": or_missing(speed, why)}
+        for time_s, frequency, speed in zip(times_s.tolist(), mf.normalised, cv.normalised, strict=True)
+    ]
+    return row, curve
+
+
+def _fibre_type_row(prediction: Prediction, evoked: bool) -> dict[str, Any]:
+    warnings = [f"{name} is outside the fitted range" for name in prediction.outside_range]
+    warnings += ["impossible share"] if prediction.value < 0 or prediction.value > 100 else []
+    warnings += [] if evoked else ["voluntary, not stimulated"]
+    return {
+        "equation": prediction.equation,
+        "fibre_type": prediction.quantity,
+        "share_by_area_pct": prediction.value,
+        "standard_error_pct": prediction.standard_error,
+        "warning": "; ".join(warnings),
+        "caveat": prediction.caveat,
+    }
+
+
+def histology_tables(samples: Mapping[str, Composition]) -> tuple[Table, Table]:
+    shares = [
+        {
+            "sample": name,
+            **{f"{kind.lower()}_by_area_pct": share for kind, share in sample.area_pct.items()},
+            "mean_area_um2": sample.mean_area_um2,
+            "weighted_area_um2": sample.weighted_area_um2,
+            "caveat": CAVEAT,
+        }
+        for name, sample in samples.items()
+    ]
+    predicted = [
+        {
+            "sample": name,
+            "equation": each.equation,
+            "index": UNITS[each.quantity],
+            "predicted": each.value,
+            "standard_error": each.standard_error,
+            "warning": "; ".join(f"{kind} is outside the fitted range" for kind in each.outside_range),
+            "caveat": each.caveat,
+        }
+        for name, sample in samples.items()
+        for each in predict_indices(sample.area_pct)
+    ]
+    return (
+        Table("histology", "Histology", shares, CAVEAT),
+        Table("histology_predictions", "Indices expected of that histology in rat muscle", predicted, CAVEAT),
+    )

@@ -1,0 +1,182 @@
+"""Each unit's thresholds, rates, amplitude and conduction velocity."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from offline.analysis.choices import Contraction
+from offline.analysis.choices.corrections import grid_of
+from offline.analysis.choices.unit_potentials import electrodes_for, spikes_in, trigger_windows
+from offline.analysis.inputs.signals import masked_on, usable_channels
+from offline.analysis.inputs.source import Source
+from offline.analysis.methods import discharges, potentials
+from offline.analysis.missing import Missing, mean_of, or_missing
+from offline.analysis.table import Table
+from offline.progress import Progress, silent
+from offline.result import Unit
+from realtime.measures.innervation import innervation_zone
+from realtime.measures.spatial import electrode_lines
+from realtime.measures.velocity import Velocity
+
+UNIT_COLUMNS = (
+    "unit",
+    "sil",
+    "spikes",
+    "recruitment_pct_mvc",
+    "derecruitment_pct_mvc",
+    "mean_rate_hz",
+    "interval_cov_pct",
+    "amplitude_uv",
+    "cv_m_s",
+)
+SHAPE_COLUMNS = (
+    "amplitude_uv",
+    "cv_m_s",
+    "cv_correlation",
+    "cv_channels",
+    "pair_cv_m_s",
+    "pair_correlation",
+    "innervation_row",
+)
+NO_UNITS = "there is no motor unit; decompose the recording, or import discharge times"
+NO_HOLD = Missing("no steady span")
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    """A unit's bipolar averages down one column of a grid."""
+
+    average: potentials.TriggeredAverage
+    electrodes: tuple[int, ...]  # the recording's channels, one more than there are averages
+    cv_electrodes: tuple[int, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class UnitResults:
+    units: Table
+    unit_trials: Table
+    columns: dict[int, Column]
+
+
+def measure_units(source: Source, progress: Progress = silent) -> UnitResults:
+    voluntary = [c for c in source.choices.contractions if not c.is_evoked]
+    # Force lags the discharges, so a push says little about thresholds. Pushes count only when there is nothing else.
+    counted = [c for c in voluntary if c.is_graded] or voluntary
+    rows, trial_rows, columns = [], [], {}
+    for number, unit in enumerate(source.units):
+        progress(number / len(source.units), "Measuring the units")
+        active = [c for c in voluntary if len(spikes_in(unit.spikes, [c.span]))]
+        trial_rows += [
+            {"unit": unit.id, "trial": c.index, "kind": c.kind, **_firing(source, unit, [c])} for c in active
+        ]
+        firing = _firing(source, unit, [c for c in active if c in counted])
+        shape, column = _shape(source, unit)
+        if column:
+            columns[unit.id] = column
+        sil = or_missing(unit.sil, "the unit came without one")
+        row: dict[str, Any] = {"unit": unit.id, "sil": sil, **firing, **shape, "spikes": len(unit.spikes)}
+        row["meets_criteria"] = _meets_criteria(source, sil, firing["interval_cov_pct"])
+        row |= {"grid": unit.grid_index, "muscle": source.muscle_of(unit)}
+        rows.append(row | ({"needle_label": source.labels[unit.id]} if source.labels else {}))
+    pooled = "Thresholds are means over the trials; rates pool their intervals. " if len(counted) > 1 else ""
+    pushes = "In a push force lags the discharges, so these thresholds are lower than a ramp's. "
+    note = pooled + (pushes if counted and not counted[0].is_graded else "")
+    return UnitResults(
+        Table("units", "Motor units", rows, note, UNIT_COLUMNS, why_empty=NO_UNITS),
+        Table("unit_trials", "Units in each trial", trial_rows, columns=("unit", "trial"), why_empty=NO_UNITS),
+        columns,
+    )
+
+
+def _meets_criteria(source: Source, sil: float, cov_pct: float) -> bool | float:
+    limits = source.settings.units
+    if sil <= limits.least_sil or cov_pct >= limits.most_cov_pct:
+        return False
+    return next((value for value in (sil, cov_pct) if isinstance(value, Missing)), True)
+
+
+def _firing(source: Source, unit: Unit, contractions: Sequence[Contraction]) -> dict[str, Any]:
+    settings, fs, gaps = source.settings.units, source.fs, source.recording.gaps
+    found, edges, whole, held = [], [], [np.empty(0)], [np.empty(0)]
+    for contraction in contractions:
+        start, stop = contraction.span
+        spikes = spikes_in(unit.spikes, [contraction.span])
+        firing = discharges.repetitive(spikes, fs, settings.longest_pause_ms)
+        seen = source.seen(contraction.span)
+        # With no force the thresholds still tell whether both ends of the firing were seen.
+        force = np.zeros(stop - start) if source.force.values is None else source.force.values[start:stop]
+        found.append(discharges.thresholds(spikes - start, force, fs, seen, settings.longest_pause_ms))
+        first, last = discharges.edge_rates_hz(discharges.intervals_ms(firing, fs, gaps), settings.edge_discharges)
+        ends = found[-1].recruitment, found[-1].derecruitment
+        edges.append([end if isinstance(end, Missing) else rate for end, rate in zip(ends, (first, last), strict=True)])
+        whole.append(discharges.intervals_ms(spikes, fs, gaps))
+        if contraction.hold:
+            held.append(discharges.intervals_ms(spikes_in(spikes, [contraction.hold]), fs, gaps))
+    quiet = "it has no discharge in an analysed ramp or hold" if len(unit.spikes) else "it has no discharge"
+    overall, steady = (discharges.rates(np.concatenate(parts), settings.intervals_ms) for parts in (whole, held))
+    recruitment = mean_of((each.recruitment for each in found), quiet)
+    derecruitment = mean_of((each.derecruitment for each in found), quiet)
+    holds = len(held) > 1
+    values = {
+        **source.force.columns("recruitment", recruitment),
+        **source.force.columns("derecruitment", derecruitment),
+        "mean_rate_hz": overall.mean_hz,
+        "interval_cov_pct": overall.cov_pct,
+        "excluded_intervals_pct": overall.excluded_pct,
+        "recruitment_rate_hz": mean_of((first for first, _ in edges), quiet),
+        "derecruitment_rate_hz": mean_of((last for _, last in edges), quiet),
+        "hold_rate_hz": steady.mean_hz if holds else NO_HOLD,
+        "hold_cov_pct": steady.cov_pct if holds else NO_HOLD,
+        "hold_interval_ms": discharges.typical_interval_ms(np.concatenate(held)) if holds else NO_HOLD,
+    }
+    spike_count = len(spikes_in(unit.spikes, [c.span for c in contractions]))
+    return {"spikes": spike_count, **(values if contractions else dict.fromkeys(values, Missing(quiet)))}
+
+
+def _shape(source: Source, unit: Unit) -> tuple[dict[str, Any], Column | None]:
+    recording, masked, settings = source.recording, source.choices.masked_channels, source.settings.units
+    windows = trigger_windows(recording, source.choices, unit, settings)
+
+    def nothing(reason: str) -> tuple[dict[str, Any], None]:
+        return {**dict.fromkeys(SHAPE_COLUMNS, Missing(reason)), "triggers": len(windows)}, None
+
+    if not recording.grids or not usable_channels(recording.grids[unit.grid_index], masked):
+        return nothing("no usable EMG channel")
+    if len(windows) < settings.least_triggers:
+        return nothing(f"fewer than {settings.least_triggers} discharges to average")
+    potential, own = potentials.triggered_average(windows).mean, recording.grids[unit.grid_index]
+    amplitude = potentials.peak_to_peak_uv(potential[:, own.channels][:, usable_channels(own, masked)])
+    electrodes = electrodes_for(recording, source.choices, unit, potential, settings)
+    placement = recording.grids[grid_of(electrodes[0], recording)] if electrodes else own
+    pitch_mm, local_mask = placement.grid.pitch_mm, masked_on(placement, masked)
+    if pitch_mm is None:
+        return nothing("the grid's layout or spacing is unknown")[0] | {"amplitude_uv": amplitude}, None
+    lines = [[placement.first_channel + c for c in line] for line in electrode_lines(placement.grid, local_mask)]
+    if set(electrodes) & set(masked):
+        velocity = Velocity(reason="one of its electrodes is masked")
+    elif electrodes:
+        velocity = potentials.unit_velocity(potential[:, list(electrodes)], source.fs, pitch_mm, settings.cv_m_s)
+    else:
+        velocity = Velocity(
+            reason=f"no {settings.cv_channels[0]} neighbouring double differentials correlate above "
+            f"{settings.cv_correlation:g} at an even {settings.cv_m_s[0]:g} to {settings.cv_m_s[1]:g} m/s"
+        )
+    searched = [potential[:, line] for line in lines]
+    pair = potentials.pair_velocity(searched, source.fs, pitch_mm, source.settings.emg.pair_apart, settings.cv_m_s)
+    zone = innervation_zone(potential[:, placement.channels], placement.grid, source.fs, local_mask)
+    values = {
+        "amplitude_uv": amplitude,
+        "cv_m_s": or_missing(velocity.cv_m_s, velocity.reason),
+        "cv_correlation": or_missing(velocity.correlation, velocity.reason),
+        "cv_channels": max(len(electrodes) - 2, 2) if electrodes else Missing(velocity.reason),
+        "pair_cv_m_s": or_missing(pair.cv_m_s, pair.reason),
+        "pair_correlation": or_missing(pair.correlation, pair.reason),
+        "innervation_row": or_missing(zone.row + 1, zone.reason),
+        "triggers": len(windows),
+    }
+    line = max(lines, key=lambda line: (bool(set(line) & set(electrodes)), np.sum(np.diff(potential[:, line]) ** 2)))
+    if len(line) < 2:
+        return values, None
+    return values, Column(potentials.triggered_average(np.diff(windows[:, :, line])), tuple(line), electrodes)

@@ -1,0 +1,29 @@
+"""The record that says what an analysis folder was made from."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from drivers.version import VERSION as PROGRAM_VERSION
+from realtime.storage import read_versioned, write_versioned
+
+FORMAT, VERSION = "myoloop-analysis", 1
+RECORD_FILE, REPORT_FILE, OUTLINE_FILE = "analysis.json", "report.html", "outline.json"
+
+
+def save_record(folder: Path, content: Mapping[str, Any]) -> None:
+    """Written last, so that a folder is either a whole analysis or none."""
+    write_versioned(folder / RECORD_FILE, FORMAT, VERSION, {"program_version": PROGRAM_VERSION, **content})
+
+
+def is_analysis(folder: Path) -> bool:
+    return (folder / RECORD_FILE).is_file()
+
+
+def load_record(folder: Path) -> dict[str, Any]:
+    return read_versioned(folder / RECORD_FILE, FORMAT, VERSION)
+
+
+def is_stale(folder: Path, edits_digest: str) -> bool:
+    """Whether the units or the choices have been edited since. The digest is `offline.editing.edits_digest`'s."""
+    return load_record(folder).get("edits_digest") != edits_digest

@@ -1,0 +1,64 @@
+"""A tidy table of results, whose column names end in their units."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from offline.analysis.missing import Missing
+from offline.tables import write_table
+
+Row = Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class Table:
+    """`name` is its file's. `columns` come first, and give a table with no rows its header."""
+
+    name: str
+    title: str
+    rows: Sequence[Row]
+    note: str = ""
+    columns: Sequence[str] = ()
+    shown: Sequence[str] = ()  # the columns that fit the report's page, if not all do
+    why_empty: str = "nothing to measure"
+
+    @property
+    def header(self) -> list[str]:
+        return list(dict.fromkeys([*self.columns, *(name for row in self.rows for name in row)]))
+
+    def column(self, name: str) -> np.ndarray:
+        return np.array([row.get(name, np.nan) for row in self.rows], float)
+
+    def where(self, **values: object) -> "Table":
+        return replace(self, rows=[row for row in self.rows if all(row[k] == v for k, v in values.items())])
+
+    def showing(self, *names: str, title: str = "", note: str | None = None) -> "Table":
+        """The same table, with only these columns on the page. Names that it lacks are passed over."""
+        shown = [name for name in names if name in self.header]
+        return replace(self, shown=shown, title=title or self.title, note=self.note if note is None else note)
+
+    def save(self, folder: Path) -> None:
+        """Adds the column `reason`, which says why each `n/a` of the row is one."""
+        header = self.header
+        rows = ([*(_plain(row.get(name)) for name in header), reasons(row, header)] for row in self.rows)
+        write_table(folder / f"{self.name}.tsv", [*header, "reason"], rows)
+
+
+def is_missing(value: object) -> bool:
+    return value is None or (isinstance(value, float | np.floating) and not math.isfinite(value))
+
+
+def reasons(row: Row, names: Sequence[str]) -> str:
+    columns_by_reason: dict[str, list[str]] = {}
+    for name in names:
+        if isinstance(value := row.get(name), Missing):
+            columns_by_reason.setdefault(value.reason, []).append(name)
+    return "; ".join(f"{', '.join(columns)}: {reason}" for reason, columns in columns_by_reason.items())
+
+
+def _plain(value: object) -> object:
+    return ("yes" if value else "no") if isinstance(value, bool | np.bool_) else value

@@ -1,0 +1,86 @@
+"""The look that all figures share. The palette is Okabe and Ito's, which colour-blind people can tell apart."""
+
+import io
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure as Drawing
+
+INK, MUTED, LINE = "#1c2530", "#5b6775", "#cfd6dd"
+BLUE, ORANGE, GREEN, RED, SKY = "#0072b2", "#e69f00", "#009e73", "#d55e00", "#56b4e9"
+UNIT_COLOURS = (BLUE, ORANGE, GREEN, RED, "#cc79a7", SKY, "#6b5b00", "#332288")
+WIDTH_IN = 7.0  # a journal's two columns, and a printed page's text
+MOST_POINTS = 3000
+MOST_VECTOR_MARKS = 12000
+STYLE: dict[Any, Any] = {
+    "font.family": "sans-serif",
+    "font.sans-serif": ["DejaVu Sans", "Verdana", "Arial"],
+    "font.size": 8,
+    "axes.titlesize": 8,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.formatter.useoffset": False,
+    "lines.linewidth": 1.0,
+    "legend.frameon": False,
+    "legend.fontsize": 7,
+    "svg.fonttype": "none",  # so that the text can be edited for a paper
+    "svg.hashsalt": "myoloop",
+    "text.parse_math": False,  # a user's text stays text
+}
+
+
+def unit_colour(unit_id: int) -> str:
+    return UNIT_COLOURS[unit_id % len(UNIT_COLOURS)]
+
+
+def new_figure(rows: int = 1, columns: int = 1, height_in: float = 3.0, **subplots: Any) -> tuple[Drawing, np.ndarray]:
+    """A page-wide figure, and its rows x columns of axes."""
+    drawing = Drawing(figsize=(WIDTH_IN, height_in), layout="constrained")
+    return drawing, drawing.subplots(rows, columns, squeeze=False, **subplots)
+
+
+def panels(count: int, most_columns: int, row_height_in: float, **subplots: Any) -> tuple[Drawing, list[Axes]]:
+    """That many axes, row by row."""
+    columns = min(count, most_columns)
+    rows = -(-count // columns)
+    drawing, axes = new_figure(rows, columns, rows * row_height_in + 0.3, **subplots)
+    for spare in axes.ravel()[count:]:
+        spare.remove()
+    return drawing, list(axes.ravel()[:count])
+
+
+def thinned(x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Few enough points for a figure. Means, so that a gap (NaN) still breaks the line."""
+    step = max(len(x) // MOST_POINTS, 1)
+    length = len(x) // step * step
+    return x[:length].reshape(-1, step).mean(axis=1), y[:length].reshape(-1, step).mean(axis=1)
+
+
+def draw_raster(axes: Axes, trains: Sequence[tuple[int, np.ndarray]]) -> None:
+    """(unit, times) from the bottom up."""
+    many = sum(len(times) for _, times in trains) > MOST_VECTOR_MARKS
+    for row, (unit, times) in enumerate(trains):
+        ticks = np.tile([row - 0.4, row + 0.4, np.nan], len(times))
+        axes.plot(np.repeat(times, 3), ticks, color=unit_colour(unit), linewidth=0.5, rasterized=many)
+    step = max(-(-len(trains) // 16), 1)
+    axes.set_yticks(range(0, len(trains), step), [str(unit) for unit, _ in trains[::step]])
+    axes.set_ylabel("Unit")
+
+
+def say_missing(axes: Axes, reason: str) -> None:
+    axes.text(0.5, 0.5, f"n/a: {reason}", transform=axes.transAxes, ha="center", va="center", color=MUTED, wrap=True)
+    axes.set_yticks([])
+
+
+def rendered(draw: Callable[[], Drawing], formats: Sequence[str]) -> list[bytes]:
+    with matplotlib.rc_context(STYLE):
+        drawing, files = draw(), []
+        for name in formats:
+            file = io.BytesIO()
+            drawing.savefig(file, format=name, dpi=200, metadata={"Date": None} if name == "svg" else None)
+            drawing.set_layout_engine("none")
+            files.append(file.getvalue())
+    return files

@@ -1,0 +1,1 @@
+"""The sections of a recording's report, each with its figures."""

@@ -1,0 +1,103 @@
+"""The figures of Masuda and De Luca 1991."""
+
+from functools import partial
+from itertools import pairwise
+
+import numpy as np
+
+from offline.analysis.choices import Contraction
+from offline.analysis.results import Analysis
+from offline.analysis.table import Table
+from offline.report.document import Block, Figure, Section
+from offline.report.figures import BLUE, INK, LINE, MUTED, ORANGE, Drawing, new_figure, panels, unit_colour
+from offline.report.sections.traces import draw_force, has_values
+from offline.report.wording import heading, number
+
+MOST_TRIALS = 6
+UNITS_PER_FIGURE, MOST_UNITS = 15, 60
+
+
+def thresholds_section(analysis: Analysis) -> Section | None:
+    results, source, blocks = analysis.thresholds, analysis.source, list[Block]()
+    if results:
+        measured = {row["trial"] for row in analysis.epochs.voluntary.rows}
+        if trials := [c for c in source.choices.contractions if c.is_graded and c.index in measured][:MOST_TRIALS]:
+            caption = (
+                f"Global conduction velocity every {source.settings.emg.epoch_s:g} s, by all chosen channels "
+                "(blue dots) and by the best pair (orange crosses), over force (grey)."
+            )
+            blocks.append(Figure("global-cv", caption, partial(_global_velocity, analysis, trials)))
+        blocks.append(results.global_velocity)
+    rows = [row for row in analysis.units.units.rows if row["unit"] in analysis.units.columns][:MOST_UNITS]
+    for first in range(0, len(rows), UNITS_PER_FIGURE):
+        caption = (
+            "Spike-triggered averages of the bipolar channels down one column, each unit at its own scale, with a band "
+            f"of ±{source.settings.units.band_sd:g} SD of the average. Those in colour gave its conduction velocity."
+        )
+        draw = partial(_potentials, analysis, rows[first : first + UNITS_PER_FIGURE])
+        blocks.append(Figure(f"potentials-{first // UNITS_PER_FIGURE + 1}", caption, draw))
+    if source.units:
+        names = ("cv_m_s", "cv_channels", "cv_correlation", "pair_cv_m_s", "pair_correlation", "innervation_row")
+        title, note = "Conduction velocity of each unit", "The pair is the best-correlated one of bipolar channels."
+        blocks.append(analysis.units.units.showing("unit", "triggers", *names, title=title, note=note))
+        if results:
+            caption = "Conduction velocity, and the mean interval in the hold, against recruitment threshold."
+            blocks += [Figure("regressions", caption, partial(_regressions, analysis, results.regressions))]
+            blocks.append(results.regressions)
+    return Section("Threshold and conduction velocity (Masuda and De Luca 1991)", blocks) if blocks else None
+
+
+def _global_velocity(analysis: Analysis, trials: list[Contraction]) -> Drawing:
+    source = analysis.source
+    drawing, all_axes = panels(len(trials), 2, 2.0)
+    for axes, trial in zip(all_axes, trials, strict=True):
+        epochs = analysis.epochs.voluntary.where(trial=trial.index)
+        if source.force.values is not None:
+            behind = axes.twinx()
+            behind.spines["right"].set_visible(True)
+            draw_force(behind, source, trial.span, LINE)
+            axes.set_zorder(1)
+            axes.patch.set_visible(False)
+        if has_values(axes, epochs, "cv_m_s"):
+            axes.plot(epochs.column("time_s"), epochs.column("pair_cv_m_s"), "x", color=ORANGE, markersize=3)
+            axes.plot(epochs.column("time_s"), epochs.column("cv_m_s"), ".", color=BLUE, markersize=4)
+        axes.set(title=f"Trial {trial.index}", xlabel="Time (s)")
+    return drawing
+
+
+def _potentials(analysis: Analysis, rows: list) -> Drawing:
+    source = analysis.source
+    drawing, all_axes = panels(len(rows), 5, 2.5)
+    for axes, row in zip(all_axes, rows, strict=True):
+        column = analysis.units.columns[row["unit"]]
+        mean, band = column.average.mean, source.settings.units.band_sd * column.average.sd
+        times_ms = 1000 * (np.arange(len(mean)) - len(mean) // 2) / source.fs
+        uv_per_row = max(1.1 * float(np.abs(mean).max()), 1e-6)
+        for place, pair in enumerate(pairwise(column.electrodes)):
+            colour = unit_colour(row["unit"]) if set(pair) <= set(column.cv_electrodes) else MUTED
+            trace, spread = mean[:, place] / uv_per_row - place, band[:, place] / uv_per_row
+            axes.fill_between(times_ms, trace - spread, trace + spread, color=colour, alpha=0.3, linewidth=0)
+            axes.plot(times_ms, trace, color=colour, linewidth=0.7)
+        velocity = f"{number(row['cv_m_s'], 2)} m/s" if np.isfinite(row["cv_m_s"]) else "CV n/a"
+        axes.set_title(f"Unit {row['unit']}: {velocity}\nN = {row['triggers']}, {uv_per_row:.0f} µV a row", fontsize=7)
+        axes.set_yticks([])
+        axes.spines["left"].set_visible(False)
+    drawing.supxlabel("Time from the discharge (ms)", fontsize=8)
+    return drawing
+
+
+def _regressions(analysis: Analysis, regressions: Table) -> Drawing:
+    drawing, axes = new_figure(1, 2, 2.7, sharex=True)
+    units, threshold = analysis.units.units, regressions.rows[0]["x"]
+    for plot, name in zip(axes[0], ("cv_m_s", "hold_interval_ms"), strict=True):
+        if has_values(plot, units, threshold) and has_values(plot, units, name):
+            colours = [unit_colour(row["unit"]) for row in units.rows]
+            plot.scatter(units.column(threshold), units.column(name), s=14, c=colours)
+            for line in regressions.where(y=name).rows:
+                if np.isfinite(line["slope"]):
+                    own = units.where(muscle=line["muscle"]).column(threshold)
+                    x = np.array([np.nanmin(own), np.nanmax(own)])
+                    plot.plot(x, line["intercept"] + line["slope"] * x, color=INK, label=f"r = {number(line['r'], 2)}")
+                    plot.legend()
+        plot.set(xlabel=heading(threshold), ylabel=heading(name))
+    return drawing
