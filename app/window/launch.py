@@ -5,14 +5,18 @@ import os
 import signal
 import sys
 import threading
+from contextlib import suppress
 from pathlib import Path
 
 from PySide6.QtCore import QTimer
+from PySide6.QtGui import QIcon
 from PySide6.QtWidgets import QApplication
 
 from drivers.device import DeviceSettings
 from drivers.errors import MyoloopError
+from drivers.resource_files import RESOURCES
 from offline.formats.opening import open_recording
+from offline.formats.options import MissingRate
 from offline.result import is_result, load_result
 from realtime.decoding.filter_bank import load_filters
 from realtime.logs import start_log
@@ -34,6 +38,8 @@ def open_window(
     _check_inputs(settings, path, filters)
     start_log("window")
     application = QApplication(["myoloop"])
+    application.setWindowIcon(QIcon(str(RESOURCES / "desktop" / "myoloop.svg")))
+    application.setDesktopFileName("myoloop")
     apply_style(application)
     window = MainWindow(settings, filters)
     window.controller.spare_folder = spare_folder
@@ -62,7 +68,8 @@ def _check_inputs(settings: DeviceSettings, path: Path | None, filters: Path | N
     if path and is_result(path):
         load_result(path)
     elif path:
-        open_recording(path)
+        with suppress(MissingRate):  # the window asks for it
+            open_recording(path)
     if settings.replay:
         open_recording(settings.replay, **settings.options)
     if filters:
