@@ -34,6 +34,7 @@ class SessionController:
         self.settings = DeviceSettings()
         self.worker = Worker()
         self.session: Path | None = None
+        self.protocol: Protocol | None = None  # the one last started, with its seed
         self.spare_folder: Path | None = None  # where a session moves if its disk gives out
         self.trial_jobs = TrialJobs(self)
         self.full_job: Job | None = None
@@ -92,6 +93,7 @@ class SessionController:
         if self.recording:
             raise MyoloopError("A recording is already running. Stop it first.")
         folder = folder.absolute()
+        self.protocol = protocol = protocol and protocol.seeded(self.settings.seed, subject)
         self.ask(
             "start",
             folder=str(folder),
@@ -209,8 +211,7 @@ class SessionController:
                 self._has_trials |= _is_whole_trial(event)
             case "session_moved":
                 self.session = Path(event["folder"])
-        if self.decompose_at_end:
-            self.trial_jobs.on_event(event)
+        self.trial_jobs.on_event(event)
         if event["kind"] == "session_closed":
             self._after_session(event)
 
@@ -219,11 +220,7 @@ class SessionController:
         if not self.recording:
             self.session = folder
         if self._has_trials and self.decompose_at_end and not (closed["failure"] or closed["unfinished"]):
-            arguments = {
-                "settings": {"seed": self.settings.seed},
-                **getattr(self.trial_jobs, "final_arguments", dict)(),
-            }
-            self.decompose(folder, next_result_folder(folder), **arguments)
+            self.decompose(folder, next_result_folder(folder), settings={"seed": self.settings.seed})
 
     def _job_events(self) -> list[Event]:
         events = self.trial_jobs.poll()

@@ -1,48 +1,127 @@
-"""What the worker does in the rest after a trial."""
+"""What the worker does in the rest after a trial: count its units, and learn live filters from the first."""
 
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from offline.session_results import LIVE, next_result_folder
-from offline.worker.client import DECOMPOSE, Job
+from offline.worker.client import Job
+from realtime.session.events import Event
 
 if TYPE_CHECKING:
     from .controller import SessionController
 
-TEACHES_LIVE_FILTERS = ("trapezoid",)
+CHECK_TRIAL, CHECKS = "app.trial_check:check_trial", "trial-check"
+TEACHES_LIVE_FILTERS = ("trapezoid", "triangle", "sine", "path", "hold")
+LONGEST_CHECKED_S = 40.0  # of a long trial only the start, so that the answer comes within the rest
+
+
+@dataclass(frozen=True)
+class Check:
+    trial: int
+    task: str
+    start: int
+    stop: int
+    can_teach: bool
 
 
 class TrialJobs:
+    """One job at a time, newest trial first. Each answer is logged as `trial_checked`."""
+
     def __init__(self, controller: "SessionController") -> None:
         self._controller = controller
         self.job: Job | None = None
-        self._trial_start = 0
+        self._running: Check | None = None
+        self._waiting: list[Check] = []
+        self._started: Event = {}
+        self._units_awaited = False
+        self._news: list[Event] = []
 
-    def on_event(self, event: dict[str, Any]) -> None:
-        if event["kind"] == "trial_started":
-            self._trial_start = event["sample"]
-        elif event["kind"] == "trial_ended" and event["task"] in TEACHES_LIVE_FILTERS and event["status"] == "accepted":
-            self._learn_live_filters(self._trial_start, event["sample"])
-        elif event["kind"] == "session_closed" and self.job:
-            self._controller.worker.cancel(self.job)
+    @property
+    def is_learning(self) -> bool:
+        """Whether live units may come of the job that is running."""
+        return self._running is not None and self._teaches(self._running)
 
-    def poll(self) -> list[dict[str, Any]]:
-        if (job := self.job) and job.state != "running":
-            self.job = None
-            if job.state == "done" and self._controller.engine:
-                self._controller.ask("load_filters", path=job.value["folder"])
-            elif job.state == "failed":
-                return [{"kind": "notice", "message": f"No live units. {job.message}"}]
-        return []
+    def on_event(self, event: Event) -> None:
+        match event["kind"]:
+            case "rejoined":
+                self._catch_up(event["events"])
+            case "trial_started":
+                self._started, self._units_awaited = event, False
+            case "trial_ended" if self._controller.decompose_at_end:
+                self._queue(event)
+            case "trial_revised":
+                self._waiting = [check for check in self._waiting if check.trial != event["trial"]]
+            case "awaiting_units":
+                self._units_awaited = True
+            case "recording_stopped" | "engine_lost":
+                if self.job:
+                    self._controller.worker.cancel(self.job)
+                self.job, self._running, self._waiting, self._units_awaited = None, None, [], False
 
-    def _learn_live_filters(self, start: int, stop: int) -> None:
-        controller, engine, session = self._controller, self._controller.engine, self._controller.session
-        # An unpaced session has no rest to learn in, and nobody watching.
-        if engine and session and controller.settings.speed and not (self.job or engine.status["units"]):
-            self.job = controller.worker.submit(
-                DECOMPOSE,
-                threads=1,
-                path=str(session),
-                out=str(next_result_folder(session, LIVE)),
-                settings={"preset": "quick", "seed": controller.settings.seed},
-                spans=[[start, stop]],
+    def poll(self) -> list[Event]:
+        if self._controller.recording:
+            if self.job and self._running and self.job.state != "running":
+                self._finish(self._running, self.job)
+            if self.job is None:
+                self._start_next()
+            if self._units_awaited and not any(map(self._teaches, filter(None, [self._running, *self._waiting]))):
+                self._units_awaited = False
+                self._controller.ask("stop_waiting")
+        news, self._news = self._news, []
+        return news
+
+    def _catch_up(self, events: list[Event]) -> None:
+        for event in events:
+            if event["kind"] in ("trial_started", "trial_ended", "trial_revised", "awaiting_units"):
+                self.on_event(event)
+        checked = {event["trial"] for event in events if event["kind"] == "trial_checked"}
+        self._waiting = [check for check in self._waiting if check.trial not in checked]
+
+    def _queue(self, ended: Event) -> None:
+        started, is_whole = self._started, ended["status"] == "accepted" or bool(ended.get("summary"))
+        if is_whole and ended["task"] != "evoked" and started.get("trial") == ended["trial"]:
+            can_teach = ended["task"] in TEACHES_LIVE_FILTERS and ended["status"] == "accepted"
+            check = Check(
+                ended["trial"], ended["task"], started["sample"], ended["sample"], can_teach and not started["practice"]
             )
+            self._waiting.append(check)
+            self._news.append({"kind": "trial_checking", "trial": check.trial, "summary": "…"})
+
+    def _teaches(self, check: Check) -> bool:
+        """Units that are live already keep their filters, and so their numbers."""
+        engine = self._controller.engine
+        return check.can_teach and engine is not None and not engine.status["units"]
+
+    def _start_next(self) -> None:
+        controller, engine, session = self._controller, self._controller.engine, self._controller.session
+        candidates = self._waiting
+        if self._units_awaited or not controller.settings.speed:
+            # An unpaced session has no rest and nobody watching: it gets only what its protocol waits for.
+            candidates = [check for check in candidates if self._units_awaited and self._teaches(check)]
+        if not (candidates and engine and session):
+            return
+        self._running = check = candidates[-1]
+        self._waiting.remove(check)
+        mode = "ballistic" if check.task == "ballistic" else "steady"
+        self.job = controller.worker.submit(
+            CHECK_TRIAL,
+            threads=1,
+            path=str(session),
+            out=str(next_result_folder(session, LIVE if self._teaches(check) else CHECKS)),
+            settings={"preset": "quick", "mode": mode, "seed": controller.settings.seed},
+            spans=[[check.start, min(check.stop, check.start + round(LONGEST_CHECKED_S * engine.info.fs))]],
+        )
+
+    def _finish(self, check: Check, job: Job) -> None:
+        self.job = self._running = None
+        found: dict[str, Any] = {"summary": "not known", "problem": job.message}
+        if job.state == "done":
+            units, sil = job.value["units"], job.value["median_sil"]
+            found = {"summary": f"{units}, {sil:.2f}" if sil else str(units), "units": units, "median_sil": sil}
+            if self._teaches(check):
+                self._controller.ask("load_filters", path=job.value["folder"])
+        elif job.state == "failed" and self._teaches(check):
+            self._news.append({"kind": "notice", "message": f"No live units. {job.message}"})
+        if self._controller.engine:
+            # Sent past the controller, as it is no problem if the session has ended meanwhile.
+            self._controller.engine.ask("note", kind="trial_checked", trial=check.trial, **found)

@@ -60,7 +60,14 @@ def window(
 
 @commands.command()
 def run(
-    protocol: Annotated[str, Option(metavar="NAME_OR_FILE", help="A protocol's name, or a TOML file.")],
+    protocol: Annotated[
+        str,
+        Option(
+            metavar="NAME_OR_FILE",
+            help="A TOML file, one of your own, or ballistic, demo, fatigue, "
+            "mu-feedback, mwave, threshold-cv, tracking or training.",
+        ),
+    ],
     out: shared.Out,
     device: shared.DeviceName = "sim",
     address: shared.Address = None,
@@ -68,6 +75,10 @@ def run(
     seed: shared.Seed = 0,
     fast: shared.Fast = False,
     subject: shared.Subject = "",
+    mvc: Annotated[
+        str | None,
+        Option(metavar="FORCE_OR_SESSION", help="In place of measuring it: '350 N', '120 Nm' or an earlier session."),
+    ] = None,
     grid: shared.GridCodes = None,
     fs: shared.Rate = None,
     driver_options: shared.DriverOptions = None,
@@ -81,6 +92,8 @@ def run(
     decompose: Decompose = True,
 ) -> None:
     """Run a whole session with no window, then decompose its trials."""
+    from realtime.protocol.files import load_protocol
+
     from ..headless import run_session
 
     settings = shared.device_settings(
@@ -89,7 +102,7 @@ def run(
     settings, saved = recall(setup, settings)
     with progress_bar() as progress:
         outcome = run_session(
-            protocol,
+            load_protocol(protocol, mvc),
             out,
             settings,
             subject,

@@ -56,6 +56,8 @@ class MainWindow(QMainWindow):
         self.steps.currentChanged.connect(self._on_step_changed)
         self.setup.signals_wanted.connect(lambda: self.steps.setCurrentWidget(self.signals))
         self.signals.session_wanted.connect(lambda: self.steps.setCurrentWidget(self.session))
+        self.session.wants_attention.connect(lambda: self.steps.setCurrentWidget(self.session))
+        self.session.keys.listen_in(self)
         self.status = StatusBar(self.controller, lambda: Path(self.setup.folder.text()))
         self.setStatusBar(self.status)
         self.setCentralWidget(centre := QWidget())
@@ -157,10 +159,7 @@ class MainWindow(QMainWindow):
     def _tick(self) -> None:
         self._frame += 1
         with self._contained():
-            engine, subject_window = self.controller.engine, self.session.subject_window
-            if engine is not None and subject_window.isVisible():
-                subject_window.refresh(engine)
-                subject_window.repaint()  # now, ahead of the experimenter's plots
+            self.session.frame()
         events = self.controller.poll()
         for event in events:
             for listener in (*(getattr(page, "on_event", None) for page in self._pages), self._on_event):

@@ -1,91 +1,134 @@
-"""Session: runs a protocol, and shows its progress and the live units."""
+"""Session: runs a protocol, and shows its progress, the muscle's state and the live units."""
 
+import itertools
 from collections.abc import Callable
 from pathlib import Path
 
-from PySide6.QtGui import QGuiApplication
-from PySide6.QtWidgets import QComboBox, QGridLayout, QListWidget, QWidget
+from PySide6.QtCore import Signal
+from PySide6.QtWidgets import QGridLayout, QVBoxLayout, QWidget
 
-from realtime.protocol.files import load_protocol, protocol_names
-from realtime.rms import LIVE_WINDOW_S, rms
+from drivers.errors import MyoloopError
+from realtime.protocol.plan import Protocol
 
-from ..controller import SessionController
-from .controls import button, label, row
-from .plots.force_plot import ForcePlot
-from .plots.live_raster import LiveRaster
-from .plots.rms_map import RmsMap
-from .subject_window import SubjectWindow
-
-NO_UNITS_YET = "Motor units appear here once the first trapezoid has been decomposed."
+from ..controller import Event, SessionController
+from .controls import Card, row
+from .plots.muscle_state import MuscleState
+from .session.choices import MvcChoice, ProtocolChoice
+from .session.keys import Keys
+from .session.live_cards import ForceCard, UnitsCard
+from .session.progress import Progress
+from .session.subject_view import SubjectView
 
 
 class SessionPage(QWidget):
-    """`destination` gives the subject's code and a new folder for the session."""
+    """`destination` gives the subject's code and a new folder for the session. Call `frame` at the display's rate."""
+
+    wants_attention = Signal()
 
     def __init__(self, controller: SessionController, destination: Callable[[], tuple[str, Path]]) -> None:
         super().__init__()
         self._controller, self._destination = controller, destination
-        self.subject_window = SubjectWindow()
-        self.protocol, self.monitor, self.steps = QComboBox(), QComboBox(), QListWidget()
-        self.protocol.addItems(protocol_names())
-        self.protocol.setCurrentText("demo")
-        self.protocol.currentIndexChanged.connect(self._list_steps)
-        self.monitor.addItem("In a window", None)
-        for screen in QGuiApplication.screens():
-            self.monitor.addItem(f"Full screen on {screen.name() or 'this monitor'}", screen)
-        self.monitor.setCurrentIndex(self.monitor.count() - 1 if self.monitor.count() > 2 else 0)
-        self.steps.setSelectionMode(QListWidget.SelectionMode.NoSelection)
-        self.force_plot, self.rms_map, self.raster = ForcePlot(), RmsMap(), LiveRaster(NO_UNITS_YET)
-        self._now, self._hint = label(role="heading"), label(role="hint")
-        self.start_button = button("Start", self._start, primary=True)
-        self.pause_button = button("Pause", self._pause_or_resume)
-        self.stop_button = button("Stop", lambda: controller.ask("stop"))
-        layout = QGridLayout(self)
-        choices = row(label("Protocol"), self.protocol, label("Subject's view"), self.monitor, None, self._now)
-        layout.addLayout(choices, 0, 0, 1, 2)
-        layout.addWidget(self.steps, 1, 0)
-        layout.addWidget(self.rms_map, 2, 0)
-        layout.addWidget(self.force_plot, 1, 1)
-        layout.addWidget(self.raster, 2, 1)
-        layout.addLayout(row(self._hint, None, self.pause_button, self.stop_button, self.start_button), 3, 0, 1, 2)
-        layout.setColumnStretch(0, 1)
-        layout.setColumnStretch(1, 3)
-        layout.setRowStretch(1, 2)
-        layout.setRowStretch(2, 3)
-        self._list_steps()
+        self.protocol_choice, self.mvc_choice = ProtocolChoice(), MvcChoice()
+        self.progress, self.force, self.units = Progress(), ForceCard(controller), UnitsCard(controller)
+        self.muscle, self.subject_view = MuscleState(controller), SubjectView(controller)
+        self.keys = Keys(controller, self._start)
+        self.protocol, self.subject_window = self.protocol_choice.names, self.subject_view.subject_window
+        self.start_button, self.pause_button, self.stop_button = self.keys.start, self.keys.pause, self.keys.abort
+        self.raster = self.units.raster
+        self._views = itertools.cycle(
+            (self.force.refresh, self.units.refresh, self.muscle.refresh, self.subject_view.mirror.update)
+        )
+        self._lay_out()
+        self.protocol_choice.changed.connect(self._show_plan)
+        self.mvc_choice.changed.connect(self._on_mvc_entered)
+        self.keys.wants_attention.connect(self._come_forward)
+        self.keys.listen_in(self.subject_window)
+        self._show_plan()
+
+    def frame(self) -> None:
+        """The subject comes first. Then one view has its turn, so that no frame holds more work than it has time."""
+        self.subject_view.frame()
+        if self.isVisible():
+            next(self._views)()
 
     def refresh(self) -> None:
-        controller, engine = self._controller, self._controller.engine
-        state = engine.status["protocol"] if engine else None
-        self.start_button.setEnabled(engine is not None and not controller.recording)
-        self.protocol.setEnabled(not controller.recording)
-        self.stop_button.setEnabled(controller.recording)
-        self.pause_button.setEnabled(bool(state))
-        self.pause_button.setText("Resume" if state and state["paused"] else "Pause")
-        self._now.setText("" if not state else state["segment"]["name"] if state["segment"] else "Paused")
-        for index in range(self.steps.count()):
-            item, font = self.steps.item(index), self.steps.font()
-            font.setBold(state is not None and index == state["position"])
-            item.setFont(font)
-        if engine is None:
-            self._hint.setText("A session needs a device. Connect one in Set up.")
-            return
-        self._hint.setText("")
-        job = controller.trial_jobs.job
-        self.raster.waiting_text = f"Decomposing the last trial. {job.message}." if job else NO_UNITS_YET
-        self.force_plot.refresh(engine)
-        self.rms_map.show_rms(engine.info.grids, rms(engine.emg.latest(round(LIVE_WINDOW_S * engine.info.fs))))
-        self.raster.refresh(engine)
+        self.keys.refresh()
+        self.subject_view.refresh()
+        self.protocol_choice.setEnabled(not self._controller.recording)
+        if engine := self._controller.engine:
+            self.progress.refresh(engine)
 
-    def _list_steps(self) -> None:
-        self.steps.clear()
-        segments = load_protocol(self.protocol.currentText()).segments()
-        self.steps.addItems([f"{segment.name}, {segment.seconds:.0f} s" for segment in segments])
+    def on_event(self, event: Event) -> None:
+        match event["kind"]:
+            case "rejoined":
+                if event["protocol"]:
+                    self._welcome(Protocol.model_validate(event["protocol"]))
+                for earlier in event["events"]:
+                    self.progress.table.on_event(earlier)
+            case "protocol_started" if self._controller.protocol:
+                self._welcome(self._controller.protocol)
+            case "recording_stopped":
+                self.keys.forget_marker()
+                self.subject_view.release_mouse()
+                # Both belong to this subject, and must not pass to the next by oversight.
+                self.protocol_choice.draw_seed()
+                self.mvc_choice.typed.clear()
+            case _:
+                self.progress.table.on_event(event)
+
+    def shut_down(self) -> None:
+        self.subject_view.shut_down()
+
+    def _lay_out(self) -> None:
+        muscle = Card()
+        muscle.body.addWidget(self.muscle)
+        middle, right = QVBoxLayout(), QVBoxLayout()
+        middle.addWidget(self.force, 2)
+        middle.addWidget(self.units, 3)
+        right.addWidget(self.subject_view)
+        right.addWidget(muscle, 1)
+        layout = QGridLayout(self)
+        layout.addLayout(row(self.protocol_choice, None, self.mvc_choice), 0, 0, 1, 3)
+        layout.addWidget(self.progress, 1, 0)
+        layout.addLayout(middle, 1, 1)
+        layout.addLayout(right, 1, 2)
+        layout.addWidget(self.keys, 2, 0, 1, 3)
+        layout.setRowStretch(1, 1)
+        for column, stretch in enumerate((9, 11, 6)):
+            layout.setColumnStretch(column, stretch)
+
+    def _chosen(self) -> Protocol:
+        protocol, mvc = self.protocol_choice.protocol(), self.mvc_choice.given()
+        return protocol.model_copy(update={"mvc": mvc}) if mvc else protocol
+
+    def _show_plan(self) -> None:
+        if self._controller.recording:
+            return
+        try:
+            self.progress.clear()
+            self.progress.plan(protocol := self._chosen())
+            protocol.require_mvc_first(self.protocol_choice.path.name)
+        except MyoloopError as error:
+            self.progress.refuse(str(error))
+
+    def _on_mvc_entered(self) -> None:
+        if self._controller.recording and (mvc := self.mvc_choice.given()):
+            self._controller.ask("give_mvc", **mvc.model_dump())
+        self._show_plan()
 
     def _start(self) -> None:
+        protocol = self._chosen()
+        protocol.require_mvc_first(str(self.protocol_choice.path))
         subject, folder = self._destination()
-        self._controller.start(folder, subject, load_protocol(self.protocol.currentText()))
-        self.subject_window.present(self.monitor.currentData())
+        self._controller.start(folder, subject, protocol)
+        self._come_forward()
 
-    def _pause_or_resume(self) -> None:
-        self._controller.ask("resume" if self.pause_button.text() == "Resume" else "pause")
+    def _welcome(self, protocol: Protocol) -> None:
+        self.progress.plan(protocol)
+        self.units.offer_choice(any(segment.units_needed for segment in protocol.segments()))
+        self.subject_view.present()
+        self.subject_view.speaker.open()
+
+    def _come_forward(self) -> None:
+        self.wants_attention.emit()
+        self.window().activateWindow()

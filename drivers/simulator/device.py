@@ -62,6 +62,7 @@ class Simulator:
             lost |= start <= first < start + count
             due = min(due, *(edge - first if edge > first else due for edge in (start, start + count)))
         counts = self.generate(due)
+        self.subject.truth.unload()
         return None if lost else Block(first, counts)
 
     def close(self) -> None:

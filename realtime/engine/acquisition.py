@@ -57,6 +57,7 @@ class Acquisition:
         self.closing: list[Stopped] = []
         self.next_sample = self.origin = self.lost = 0
         self.held = False  # not reading, so that an unpaced source does not run ahead of its session
+        self.unpaced = False  # such a source also stands still while the protocol waits for live units
         self._disk: DiskWatch | None = None
         self._limit: int | None = None
         self._undo_session: Callable[[], None] = lambda: None
@@ -70,7 +71,7 @@ class Acquisition:
 
     def step(self) -> None:
         try:
-            if self.held:
+            if self.held or (self.unpaced and self.runner and self.runner.waiting):
                 self.feed.idle()
             elif block := self.feed.read():
                 self._take(block)

@@ -41,7 +41,7 @@ class Engine:
         self._done, self._loop_ended = threading.Event(), False
         self._one_command, self._one_change = threading.Lock(), threading.Lock()
         self._acquisition = acquisition = Acquisition(device, device.open(), self._announce)
-        acquisition.held = held
+        acquisition.held, acquisition.unpaced = held, not settings.speed
         try:
             acquisition.taps += standard_taps(acquisition, settings)
         except MyoloopError:

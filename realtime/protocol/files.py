@@ -158,7 +158,7 @@ def _first_problem(error: ValidationError) -> str:
             place.append("kind")
             reason = f"it must be one of {', '.join(STEP_KINDS)}"
         case "less_than_equal" if last.endswith("_pct"):
-            reason = f"{problem['input']}% is above 100% MVC"
+            reason = f"{float(problem['input']):g}% is above 100% MVC"
         case "missing":
             reason = "it is missing"
     field = ".".join(str(part + 1) if isinstance(part, int) else part for part in place)

@@ -9,7 +9,7 @@ from realtime.measures.force_rise import force_rise
 from realtime.measures.onsets import force_onset
 from realtime.protocol.segments import COUNTDOWN_S, Segment
 
-MOST_LOST_SHARE = 0.05
+MOST_LOST_SHARE, MOST_UNRELIABLE_SHARE = 0.05, 0.25
 LEAST_PUSH_PCT = 5.0
 SETTLING_S = 3.0  # the time a subject gets to find two units' target
 
@@ -90,8 +90,11 @@ def judge_hold(force_pct: np.ndarray, fs: float, segment: Segment, failed_s: flo
 
 def _by_error(error: np.ndarray, segment: Segment, unit: str) -> Verdict:
     seen = error[np.isfinite(error)]
-    if len(seen) < (1 - MOST_LOST_SHARE) * len(error):
-        return Verdict("Frames lost", {}, (f"{1 - len(seen) / len(error):.0%} of its frames were lost",), "Once more")
+    unseen = 1 - len(seen) / len(error) if len(error) else 0.0
+    if segment.aims_at_units and unseen > MOST_UNRELIABLE_SHARE:
+        return Verdict("Unit lost", {}, (f"a unit was unreliable for {unseen:.0%} of it",), "Once more")
+    if not segment.aims_at_units and unseen > MOST_LOST_SHARE:
+        return Verdict("Frames lost", {}, (f"{unseen:.0%} of its frames were lost",), "Once more")
     if not len(seen):
         return Verdict()
     size, in_band = float(np.sqrt(np.mean(seen**2))), float(100 * np.mean(np.abs(seen) <= segment.band))

@@ -11,7 +11,7 @@ from drivers.device import Cue
 from drivers.errors import MyoloopError
 from realtime.force import ForceScale
 from realtime.protocol.attempt import Attempt
-from realtime.protocol.gauges import Gauges, feedback_units
+from realtime.protocol.gauges import Gauges
 from realtime.protocol.judging import Verdict
 from realtime.protocol.mvc import MvcAttempts
 from realtime.protocol.plan import GivenMvc
@@ -46,14 +46,13 @@ class ProtocolRunner:
         scale: ForceScale,
         emit: Emit,
         gauges: Gauges | None = None,
-        live_units: Callable[[], Sequence[Mapping[str, Any]]] = list,
         given_mvc: GivenMvc | None = None,
         opening: Mapping[str, Any] | None = None,
     ) -> None:
         self.segments, self.scale = segments, scale
         self.position, self.paused, self.waiting = 0, False, False
         self.preferred_units: list[int] = []
-        self._fs, self._emit, self._gauges, self._live_units = fs, emit, gauges, live_units
+        self._fs, self._emit, self._gauges = fs, emit, gauges
         self._start = self._now = self._trials = 0
         self._rest: Segment | None = None
         self._attempt: Attempt | None = None
@@ -66,8 +65,6 @@ class ProtocolRunner:
         emit("protocol_started", 0, **opening or {})
         if given_mvc:
             self.give_mvc(given_mvc)
-        elif scale.mvc_span and not self._is_replayed_in_pct:
-            self._rescale(mvc_span=None)  # it may be the last subject's
         self._begin()
 
     @property
@@ -189,7 +186,7 @@ class ProtocolRunner:
             return
         self.waiting, segment = False, self.segments[self.position]
         if segment.aims_at_units and len(self._units()) < segment.units_needed:
-            reason = f"it needs {segment.units_needed} reliable live unit(s), and there are {len(self._units())}"
+            reason = "only one live unit is reliable" if self._units() else "no live unit is reliable"
             self._emit("trial_skipped", self._now, position=self.position, reason=reason)
             self._notice(f"'{segment.name}' was left out: {reason}.")
             is_rest_next = self.position + 2 < len(self.segments) and not self.segments[self.position + 1].is_trial
@@ -227,7 +224,11 @@ class ProtocolRunner:
         return self.scale.signal_unit == "%MVC"
 
     def _units(self) -> list[int]:
-        return feedback_units(self._live_units(), self.preferred_units)
+        """Those for the trial at `position`. A raster keeps a lane for a unit that may become reliable again."""
+        if self._gauges is None:
+            return []
+        ranked, reliable = self._gauges.ranked_units(self.preferred_units), self._gauges.reliable()
+        return [unit for unit in ranked if unit in reliable or not self.segments[self.position].aims_at_units]
 
     def _go_to(self, position: int, rest_first_s: float = 0.0) -> None:
         self.position, self._rest_first_s = position, rest_first_s
@@ -246,7 +247,7 @@ class ProtocolRunner:
             self._rest = rest_segment(self._rest_first_s or segment.seconds, instruction=words)
             self._rest_first_s = 0.0
             self._emit("rest_started", self._now, position=self.position, seconds=self._rest.seconds)
-        elif len(self._units()) < segment.units_needed:
+        elif segment.units_needed and len(self._units()) < segment.units_needed:
             self.waiting = True
             self._emit("awaiting_units", self._now, position=self.position)
         else:

@@ -20,8 +20,14 @@ def trials_from_events(events: list[dict[str, Any]], samples: int) -> tuple[Tria
                 status="interrupted",
                 reason="the recording ended during it",
                 practice=event["practice"],
+                measures=event.get("details", {}),
             )
         elif event["kind"] == "trial_ended" and event["trial"] in trials and event["sample"] <= samples:
-            outcome = {name: event[name] for name in ("status", "reason", "measures")}
-            trials[event["trial"]] = replace(trials[event["trial"]], stop=event["sample"], **outcome)
+            trial = trials[event["trial"]]
+            measures = {**trial.measures, **event["measures"]}
+            trials[trial.index] = replace(
+                trial, stop=event["sample"], status=event["status"], reason=event["reason"], measures=measures
+            )
+        elif event["kind"] == "trial_revised" and event["trial"] in trials:
+            trials[event["trial"]] = replace(trials[event["trial"]], status=event["status"], reason=event["reason"])
     return tuple(trials.values())

@@ -3,7 +3,7 @@ import pytest
 
 from benchmarks.cases import push, rest, simulate, trapezoid
 from drivers.device import Cue, DeviceSettings
-from drivers.grids import grid_codes, load_grid
+from drivers.grids import Placement, grid_codes, load_grid
 from drivers.simulator.device import Simulator
 
 
@@ -52,3 +52,15 @@ def test_grids():
     grid = load_grid("GR08MM1305")
     assert grid.places[[0, 24, 63]].tolist() == [[1, 0], [0, 1], [12, 4]]
     assert grid.turned().places[63].tolist() == [0, 0]
+
+
+def test_a_live_stream_keeps_its_whole_truth_outside_memory():
+    live, at_once = (
+        Simulator(DeviceSettings(speed=0, grids=(Placement(grid=load_grid("linear-4x10mm")),))) for _ in "ab"
+    )
+    for simulator in (live, at_once):
+        simulator.follow(Cue(effort="track", path=((0, 40), (1, 40))))
+    for _ in range(120):
+        at_once.generate(len(live.read(1.0).counts))
+    assert np.array_equal(live.subject.truth.table(), at_once.subject.truth.table())
+    assert len(live.subject.truth._rows) < len(at_once.subject.truth._rows) / 2

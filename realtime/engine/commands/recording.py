@@ -6,7 +6,7 @@ from typing import Any
 
 from drivers.errors import MyoloopError
 from realtime.engine.commands.base import CommandGroup
-from realtime.engine.commands.protocol import plan_protocol
+from realtime.engine.commands.protocol import plan_protocol, require_startable
 from realtime.engine.faults.disk import DiskWatch, unused_place
 from realtime.engine.whereabouts import mark_unfinished
 from realtime.session.header import SessionHeader
@@ -28,7 +28,9 @@ class RecordingCommands(CommandGroup):
         """`spare` is a folder to move into if the disk gives out. `planned_s` is how much room to expect."""
         acquisition = self._acquisition
         self._require_idle()
-        plan = plan_protocol(protocol, acquisition.info) if protocol else None
+        if protocol:
+            require_startable(protocol, acquisition)
+        plan = plan_protocol(protocol, acquisition) if protocol else None
         header = SessionHeader(
             subject=subject,
             stream=acquisition.info,
@@ -47,7 +49,7 @@ class RecordingCommands(CommandGroup):
         """Go on in a session that broke off. Gives what `session_so_far` does."""
         acquisition = self._acquisition
         self._require_idle()
-        plan = plan_protocol(require_resumable(Path(folder)).protocol or {}, acquisition.info)
+        plan = plan_protocol(require_resumable(Path(folder)).protocol or {}, acquisition)
         writer = reopen(Path(folder), acquisition.info)
         mark_unfinished(writer.folder)
         self._hand_over(writer, spare, 0.0, lambda disk: acquisition.resume_recording(writer, disk, plan))

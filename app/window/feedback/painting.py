@@ -1,0 +1,176 @@
+"""Draws a scene, large enough to read at two metres. Sizes follow the window's height."""
+
+from typing import Any
+
+import numpy as np
+from PySide6.QtCore import QLineF, QPointF, QRectF, Qt
+from PySide6.QtGui import QColor, QFontMetricsF, QPainter, QPen, QPolygonF
+
+from ..style import GREEN, ORANGE, SKY, unit_colour
+from .scene import AHEAD_S, BEHIND_S, Scene
+
+BACKGROUND, BAND, FRAME, TEXT, QUIET_TEXT = "#10151c", "#4d3c14", "#2c3644", "#ffffff", "#aab4c0"
+HEADING, ZERO, TOP = 0.2, 0.9, 0.22  # shares of the height
+RASTER_ZERO, RASTER_TOP = 0.52, 0.57
+Align = Qt.AlignmentFlag
+
+
+def level_at(scene: Scene, height_share: float) -> float:
+    """The level that is drawn this far down the window."""
+    zero = RASTER_ZERO if scene.feedback == "raster" else ZERO
+    return scene.top * (zero - height_share) / (zero - TOP)
+
+
+class ScenePainter:
+    def __init__(self, painter: QPainter, width: int, height: int, scene: Scene) -> None:
+        self._painter, self._width, self._height, self._scene = painter, width, height, scene
+        self._line = max(height / 150, 2.0)
+        self._zero = RASTER_ZERO if scene.feedback == "raster" else ZERO
+
+    def paint(self) -> None:
+        scene, width, height = self._scene, self._width, self._height
+        self._painter.fillRect(0, 0, width, height, QColor(BACKGROUND))
+        match scene.feedback:
+            case "bar":
+                self._bar()
+            case "push":
+                self._push()
+            case "plane":
+                self._plane()
+            case "none":
+                self._score()
+            case _:
+                self._target(scene.path)
+                self._trace(self._pixels(scene.trace))
+        if scene.feedback == "raster":
+            self._raster()
+        heading = f"{scene.instruction}   {scene.countdown}".strip()
+        self._text(heading, QRectF(0, 0, width, HEADING * height), 1 / 11)
+
+    def _target(self, path: np.ndarray) -> None:
+        seconds = path[(path[:, 0] > -BEHIND_S) & (path[:, 0] < AHEAD_S), 0]
+        seconds = np.concatenate([[-BEHIND_S], seconds, [AHEAD_S]])
+        visible, band = np.column_stack([seconds, np.interp(seconds, *path.T)]), np.array([0.0, self._scene.band])
+        outline = self._pixels(np.concatenate([visible + band, (visible - band)[::-1]]))
+        self._painter.setPen(Qt.PenStyle.NoPen)
+        self._painter.setBrush(QColor(BAND))
+        self._painter.drawPolygon(QPolygonF([QPointF(x, y) for x, y in outline.tolist()]))
+        self._stroke(self._pixels(visible), ORANGE)
+
+    def _trace(self, pixels: np.ndarray) -> None:
+        if len(pixels):
+            self._stroke(pixels, SKY)
+            self._disc(*pixels[0], self._height / 55, SKY)
+            if self._scene.flash:
+                self._disc(*pixels[0], self._height / 120, TEXT)
+
+    def _push(self) -> None:
+        """The level is a line across the screen, so that only the lamp tells when to go."""
+        scene, height = self._scene, self._height
+        level = scene.path[:, 1].max()
+        self._target(np.array([[0.0, level]]))
+        self._trace(self._pixels(scene.trace))
+        x, y, radius = 0.75 * self._width, 0.66 * height, 0.15 * height
+        self._disc(x, y, radius, GREEN if scene.phase == "go" else FRAME)
+        words = {"ready": scene.countdown, "go": "GO", "relax": ""}[scene.phase]
+        self._text(words, QRectF(x - radius, y - radius, 2 * radius, 2 * radius), 1 / 8)
+
+    def _bar(self) -> None:
+        scene, painter, width, height = self._scene, self._painter, self._width, self._height
+        left, right, bottom = 0.4 * width, 0.6 * width, ZERO * height
+        painter.fillRect(QRectF(QPointF(left, TOP * height), QPointF(right, bottom)), QColor(FRAME))
+        if len(scene.trace):
+            top = min(self._y(scene.trace[0, 1]), bottom)
+            painter.fillRect(QRectF(QPointF(left, top), QPointF(right, bottom)), QColor(SKY))
+        if scene.peak:
+            self._stroke(np.array([[left, self._y(scene.peak)], [right, self._y(scene.peak)]]), TEXT)
+        if scene.best:
+            y, beaten = self._y(scene.best), (scene.peak or 0.0) > scene.best
+            self._stroke(np.array([[left - 0.03 * width, y], [right + 0.03 * width, y]]), ORANGE)
+            place = QRectF(right + 0.05 * width, y - 0.1 * height, 0.34 * width, 0.2 * height)
+            self._text("New best!" if beaten else "Your best", place, 1 / 14, ORANGE, Align.AlignLeft)
+
+    def _raster(self) -> None:
+        scene, height = self._scene, self._height
+        lane = min((0.98 - RASTER_TOP) / len(scene.units), 0.12) * height
+        for index, (unit, ages_s) in enumerate(zip(scene.units, scene.spike_ages_s, strict=True)):
+            top, colour = RASTER_TOP * height + index * lane, _lit(unit)
+            for x in self._x(-ages_s).tolist():
+                self._painter.fillRect(QRectF(x, top + 0.1 * lane, 0.7 * self._line, 0.8 * lane), colour)
+            place = QRectF(self._x(0.15), top, 0.3 * self._width, lane)
+            self._text(f"Unit {unit}", place, min(0.8 * lane / height, 1 / 22), colour, Align.AlignLeft)
+
+    def _plane(self) -> None:
+        scene, painter, height = self._scene, self._painter, self._height
+        side = min((0.86 - TOP) * height, 0.6 * self._width)
+        area = QRectF((self._width - side) / 2, TOP * height, side, side)
+
+        def pixels(rates_hz: np.ndarray) -> np.ndarray:
+            share = np.clip(rates_hz / scene.top, 0, 1)
+            return np.column_stack([area.left() + side * share[:, 0], area.bottom() - side * share[:, 1]])
+
+        painter.fillRect(area, QColor(FRAME))
+        if scene.phase != "relax":
+            self._disc(*pixels(scene.path)[0], side * scene.band / scene.top, BAND, ring=ORANGE)
+        self._trace(pixels(scene.trace))
+        first, second = (f"Unit {unit}, 0 to {scene.top:g} Hz" for unit in scene.units)
+        self._text(first, QRectF(area.left(), area.bottom(), side, 0.1 * height), 1 / 22, _lit(scene.units[0]))
+        painter.save()
+        painter.translate(area.bottomLeft())
+        painter.rotate(-90)
+        self._text(second, QRectF(0, -0.1 * height, side, 0.1 * height), 1 / 22, _lit(scene.units[1]))
+        painter.restore()
+
+    def _score(self) -> None:
+        scene, width, height = self._scene, self._width, self._height
+        self._text(
+            scene.score, QRectF(0, 0.3 * height, width, 0.3 * height), 1 / 5, SKY if scene.praised else QUIET_TEXT
+        )
+        self._text(
+            scene.remark, QRectF(0, 0.6 * height, width, 0.2 * height), 1 / 11, TEXT if scene.praised else ORANGE
+        )
+
+    def _x(self, seconds: Any) -> Any:
+        return (seconds + BEHIND_S) / (BEHIND_S + AHEAD_S) * self._width
+
+    def _y(self, level: Any) -> Any:
+        share = np.clip(level / self._scene.top, -0.12, 1.03)
+        return (self._zero - (self._zero - TOP) * share) * self._height
+
+    def _pixels(self, points: np.ndarray) -> np.ndarray:
+        return np.column_stack([self._x(points[:, 0]), self._y(points[:, 1])])
+
+    def _stroke(self, pixels: np.ndarray, colour: str) -> None:
+        # Separate lines take Qt's fast path. A wide polyline is outlined first, at many times the cost.
+        self._painter.setRenderHint(QPainter.RenderHint.Antialiasing)
+        self._painter.setPen(QPen(QColor(colour), self._line))
+        self._painter.drawLines([QLineF(*ends) for ends in np.hstack([pixels[:-1], pixels[1:]]).tolist()])
+        self._painter.setRenderHint(QPainter.RenderHint.Antialiasing, False)
+
+    def _disc(self, x: float, y: float, radius: float, colour: str, ring: str | None = None) -> None:
+        self._painter.setRenderHint(QPainter.RenderHint.Antialiasing)
+        self._painter.setPen(QPen(QColor(ring), self._line) if ring else QPen(Qt.PenStyle.NoPen))
+        self._painter.setBrush(QColor(colour))
+        self._painter.drawEllipse(QPointF(x, y), radius, radius)
+        self._painter.setRenderHint(QPainter.RenderHint.Antialiasing, False)
+
+    def _text(
+        self, text: str, place: QRectF, size: float, colour: str | QColor = TEXT, align: Align = Align.AlignHCenter
+    ) -> None:
+        """`size` is a share of the height; a text too long for its place is made smaller."""
+        if not text:
+            return
+        font = self._painter.font()
+        font.setBold(True)
+        font.setPixelSize(max(round(size * self._height), 1))
+        overflow = QFontMetricsF(font).horizontalAdvance(text) / max(0.96 * place.width(), 1.0)
+        font.setPixelSize(max(int(font.pixelSize() / max(overflow, 1.0)), 1))
+        self._painter.setFont(font)
+        self._painter.setPen(QColor(colour))
+        self._painter.drawText(place, align | Align.AlignVCenter, text)
+
+
+def _lit(unit: int) -> QColor:
+    """The unit's own colour, made light enough for a dark screen."""
+    colour = unit_colour(unit)
+    return QColor.fromHslF(colour.hslHueF(), colour.hslSaturationF(), max(colour.lightnessF(), 0.55))

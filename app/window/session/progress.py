@@ -1,0 +1,105 @@
+"""Where the protocol stands: what is being done, how long is left, and each trial's verdict."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from PySide6.QtWidgets import QProgressBar
+
+from realtime.engine.client import EngineClient
+from realtime.force import ForceScale
+from realtime.protocol.mvc import AGREEMENT_PCT
+from realtime.protocol.plan import Protocol
+from realtime.protocol.segments import Segment
+
+from ..controls import Card, label, row, say
+from ..feedback.scene import clock_text, elapsed_s
+from .editor import summary
+from .trial_table import TrialTable
+
+BAR_STEPS = 500
+
+
+class Progress(Card):
+    def __init__(self) -> None:
+        super().__init__()
+        self.now, self.left, self.about = label(role="heading"), label(role="hint"), label(role="hint", wrap=True)
+        self.mvc, self.table = label(wrap=True), TrialTable()
+        self.bar = QProgressBar(maximum=BAR_STEPS, textVisible=False)
+        self.bar.setFixedHeight(8)
+        self.now.setMinimumWidth(1)  # a long name must not push the plots aside
+        heading = row(self.now, self.left)
+        heading.setStretch(0, 1)
+        self.body.addLayout(heading)
+        for widget in (self.bar, self.about, self.table, self.mvc):
+            self.body.addWidget(widget)
+        self.body.setStretchFactor(self.table, 1)
+        self._segments: Sequence[Segment] = ()
+        self._starts_s = np.zeros(1)
+
+    def plan(self, protocol: Protocol) -> None:
+        self._segments = segments = protocol.segments()
+        self._starts_s = np.cumsum([0.0, *(segment.seconds for segment in segments)])
+        self.table.plan(segments)
+        self.now.setText(protocol.name)
+        self.left.setText(summary(segments))
+        say(self.about, "\n".join(filter(None, (protocol.description, protocol.set_up))))
+        self.about.show()
+        self.bar.setValue(0)
+        self.mvc.hide()
+
+    def refuse(self, problem: str) -> None:
+        say(self.about, problem, "warning")
+        self.about.show()
+
+    def clear(self) -> None:
+        self._segments = ()
+        self.table.plan(())
+        self.now.setText("")
+        self.left.setText("")
+
+    def refresh(self, engine: EngineClient) -> None:
+        status = engine.status
+        if not (state := status["protocol"]) or state["position"] >= len(self._segments):
+            return
+        position, shown = state["position"], state["segment"]
+        self.about.hide()
+        done_s, total_s = self._starts_s[position], self._starts_s[-1]
+        if shown is None:
+            self.now.setText("Waiting for live units" if state["waiting"] else "Paused")
+        else:
+            now_s = elapsed_s(engine, status)
+            left_s, is_open_ended = shown["path"][-1][0] - now_s, shown["kind"] == "hold"
+            time = f"{clock_text(now_s)} so far" if is_open_ended else clock_text(left_s)
+            self.now.setText(f"{_activity(shown, now_s)}   {time}")
+            is_before_retry = shown["kind"] == "rest" and self._segments[position].is_trial
+            done_s = self._starts_s[position + (not is_before_retry)] - left_s
+        self.bar.setValue(round(BAR_STEPS * max(done_s, 0) / total_s))
+        at_most = "at most " if any(each.kind == "hold" for each in self._segments[position:]) else ""
+        self.left.setText(f"{at_most}{clock_text(total_s - done_s)} left")
+        self._show_mvc(ForceScale.model_validate(status["scale"]), state["mvc"])
+
+    def _show_mvc(self, scale: ForceScale, mvc: dict) -> None:
+        is_known = scale.mvc is not None and scale.unit != "%MVC"
+        self.mvc.setVisible(is_known)
+        if not is_known:
+            return
+        amounts = ", ".join(f"{scale.from_pct_mvc(100.0, unit):.4g} {unit}" for unit in scale.shown_units[:-1])
+        text, spread = f"MVC {amounts}: {mvc['source'] or 'best of ' + str(mvc['attempts'])}.", mvc["spread_pct"]
+        if spread is not None and not mvc["source"]:
+            say(
+                self.mvc,
+                f"{text} The best two differ by {spread:.1f}%.",
+                "warning" if spread > AGREEMENT_PCT else "good",
+            )
+        else:
+            say(self.mvc, text, "")
+
+
+def _activity(shown: dict, now_s: float) -> str:
+    """The stimulator is in the experimenter's hands, so they are told when."""
+    if shown["kind"] != "evoked":
+        return shown["name"]
+    _, (go_s, _), (end_s, _) = shown["prompts"]
+    if now_s < go_s:
+        return f"Stimulate in {clock_text(go_s - now_s)}, at {shown['details']['stimulation_hz']:g} Hz"
+    return "STIMULATE" if now_s < end_s else "Stop stimulating"
