@@ -15,6 +15,7 @@ ForceUnit = Literal["V", "N", "%MVC", "a.u."]
 Effort = Literal["rest", "mvc", "track", "ballistic", "evoked"]
 
 BALLISTIC_FORCE_HZ = 500
+LONGEST_FORCE_DELAY_MS = 1000
 
 
 class ForceSettings(BaseModel):
@@ -24,7 +25,7 @@ class ForceSettings(BaseModel):
 
     name: str
     address: str | None = None
-    delay_ms: float = Field(default=0.0, ge=-1000, le=1000, description="How much later than the EMG it reports")
+    delay_ms: float = Field(default=0.0, ge=-LONGEST_FORCE_DELAY_MS, le=LONGEST_FORCE_DELAY_MS)  # behind the EMG
     options: dict[str, Any] = Field(default_factory=dict)
 
 
@@ -143,7 +144,9 @@ class Actor(Protocol):
         """Write its own account of that stretch into the session, for tests and benchmarks."""
 
 
-def split_address(address: str) -> tuple[str, int]:
+def split_address(address: str, default_port: int | None = None) -> tuple[str, int]:
+    if default_port and ":" not in address and not address.strip().isdecimal():
+        address = f"{address.strip()}:{default_port}"
     host, _, port = address.strip().rpartition(":")
     if not host or not port.isdecimal() or not 0 < int(port) < 65536:
         raise MyoloopError(f"The address '{address}' is not HOST:PORT. Write it like 127.0.0.1:23456.")

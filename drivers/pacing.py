@@ -2,6 +2,8 @@
 
 import time
 
+import numpy as np
+
 BLOCK_S = 1 / 128
 LONGEST_BLOCK_S = 1 / 8
 
@@ -25,3 +27,7 @@ class Pacer:
             time.sleep(min(wait_s, timeout_s))
             return self._block if wait_s <= timeout_s else 0
         return min(self._block + int(-wait_s * self._samples_per_s), self._longest)
+
+    def time_of(self, delivered: np.ndarray) -> np.ndarray:
+        """When that many samples were due, on `time.perf_counter`'s clock. Unpaced, as if at one a millisecond."""
+        return (self._started_s or 0.0) + delivered / (self._samples_per_s or 1000)

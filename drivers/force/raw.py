@@ -1,10 +1,22 @@
 """A force input's own samples, each with its place on the EMG clock."""
 
+from collections.abc import Iterable
+
 import numpy as np
+
+from drivers.device import Block
 
 COLUMNS = ("sample", "value", "device_s", "arrived_s")
 SAMPLE, VALUE, DEVICE_S, ARRIVED_S = range(4)
 BRIDGED_PERIODS, BRIDGED_S = 2.5, 0.02
+
+
+def gather(blocks: Iterable[Block]) -> np.ndarray:
+    """The blocks' raw force, with `sample` on the stream's clock."""
+    parts = [
+        block.raw_force + np.array([block.first_sample, 0, 0, 0]) for block in blocks if block.raw_force is not None
+    ]
+    return np.vstack([np.empty((0, len(COLUMNS))), *parts])
 
 
 def longest_bridge(fs: float, force_fs: float) -> float:

@@ -1,41 +1,158 @@
 """From a headerless byte stream to frames on the sample clock."""
 
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
 import numpy as np
 
 from drivers.errors import DeviceError
 
 COUNTER_WRAP = 65536
-FRAMES_TO_TRUST = 16
+FRAMES_TO_TRUST, SHARE_TO_TRUST = 32, 0.75
+CONFIRMING_FRAMES = 6
+SHORT_STEP = 256
+FRAMES_TO_GIVE_UP = 256
+Run = tuple[int, np.ndarray]  # a first sample, and consecutive frames x words
+
+
+class UnknownLayout(DeviceError):
+    """No expected layout has a counter that rises by one."""
+
+
+@dataclass(frozen=True)
+class FrameLayout:
+    """`parts` are (words, bytes in each) in wire order. Only the counter's low 16 bits are used."""
+
+    parts: tuple[tuple[int, int], ...]
+    order: Literal["<", ">"]
+    counter_word: int | None
+
+    @property
+    def words(self) -> int:
+        return sum(words for words, _ in self.parts)
+
+    @property
+    def size(self) -> int:
+        return sum(words * width for words, width in self.parts)
+
+    @property
+    def bits(self) -> int:
+        return 8 * max(width for _, width in self.parts)
+
+    def decode(self, data: bytes | bytearray) -> np.ndarray:
+        if self.bits == 16:
+            return np.frombuffer(data, f"{self.order}i2").astype("<i2").reshape(-1, self.words)
+        rest, columns = np.frombuffer(data, np.uint8).reshape(-1, self.size), []
+        for words, width in self.parts:
+            octets, rest = rest[:, : words * width].reshape(len(rest), words, width), rest[:, words * width :]
+            padded = np.zeros((len(rest), words, 4), np.uint8)
+            padded[..., :width] = octets if self.order == ">" else octets[..., ::-1]
+            columns.append(padded.view(">i4")[..., 0] >> 8 * (4 - width))  # the shift extends the sign
+        return np.hstack(columns).astype("<i4")
+
+    def encode(self, frames: np.ndarray) -> bytes:
+        if self.bits == 16:
+            return frames.astype(f"{self.order}i2").tobytes()
+        rest, columns = frames.astype(">i4", order="C").view(np.uint8).reshape(len(frames), -1, 4), []
+        for words, width in self.parts:
+            octets, rest = rest[:, :words, 4 - width :], rest[:, words:]
+            columns.append((octets if self.order == ">" else octets[..., ::-1]).reshape(len(frames), -1))
+        return np.hstack(columns).tobytes()
 
 
 class FrameParser:
-    """Frames of int16 words with a 16-bit counter. Nothing is passed on until the counter proves the layout."""
+    """Picks the layout whose counter rises by one, and passes nothing on before that.
 
-    def __init__(self, words: int, counter_word: int) -> None:
-        self._words, self._counter_word = words, counter_word
+    A jump in the counter may be lost frames or damaged bytes. So frames after one wait until the counter is seen
+    to run on, and those that do not fit are counted as lost.
+    """
+
+    def __init__(self, layouts: Sequence[FrameLayout]) -> None:
+        self._candidates = layouts
+        self.layout = layouts[0] if layouts[0].counter_word is None else None
         self._pending = bytearray()
         self._last_counter: int | None = None
         self._last_sample = -1
+        self._silent_frames = 0.0
+        self._out_of_step = False
 
-    def feed(self, data: bytes) -> list[tuple[int, np.ndarray]]:
-        """Runs of consecutive frames, each with its first sample."""
+    def feed(self, data: bytes, silent_frames: float = 0.0) -> list[Run]:
+        """`silent_frames` is the wait for this data by the computer's clock, which shows whole turns of the counter."""
+        if self._out_of_step:
+            raise DeviceError(
+                "The data has slipped out of step with its frames, and none of it can be trusted. Connect again."
+            )
         self._pending += data
-        count = len(self._pending) // (2 * self._words)
-        if count < (FRAMES_TO_TRUST if self._last_counter is None else 1):
+        self._silent_frames = max(self._silent_frames, silent_frames)
+        layout = self.layout = self.layout or self._recognise()
+        if layout is None:
             return []
-        size = count * 2 * self._words
-        frames = np.frombuffer(bytes(self._pending[:size]), "<i2").reshape(count, self._words)
-        del self._pending[:size]
-        counter = frames[:, self._counter_word].astype(np.int64)
-        steps = (np.diff(counter, prepend=self._last_counter or 0) - 1) % COUNTER_WRAP + 1
+        frames = layout.decode(self._pending[: len(self._pending) // layout.size * layout.size])
+        if layout.counter_word is None or not len(frames):
+            del self._pending[: len(frames) * layout.size]
+            return [self._pass(frames, 1)] if len(frames) else []
+        runs, used = self._follow(frames, frames[:, layout.counter_word].astype(np.int64))
+        del self._pending[: used * layout.size]
+        # Raised by the next call, so that the good frames before the slip are still delivered.
+        self._out_of_step = len(frames) - used > FRAMES_TO_GIVE_UP
+        return runs
+
+    def _recognise(self) -> FrameLayout | None:
+        if len(self._pending) < FRAMES_TO_TRUST * max(layout.size for layout in self._candidates):
+            return None
+
+        def share_rising(layout: FrameLayout) -> float:
+            counter = layout.decode(self._pending[: FRAMES_TO_TRUST * layout.size])[1:, layout.counter_word]
+            return float(np.mean(np.diff(counter.astype(np.int64)) % COUNTER_WRAP == 1))
+
+        best = max(self._candidates, key=share_rising)
+        if share_rising(best) < SHARE_TO_TRUST:
+            raise UnknownLayout("its frame counter does not rise by one")
+        return best
+
+    def _follow(self, frames: np.ndarray, counter: np.ndarray) -> tuple[list[Run], int]:
+        """The runs that can be trusted, and how many frames are done with."""
+        runs, at = [], 0
         if self._last_counter is None:
-            steps[:2] = 1  # the first frame's counter is not reliable
-            if np.mean(steps[2:FRAMES_TO_TRUST] == 1) < 0.8:
-                raise DeviceError(
-                    "The data's frame counter does not rise by one, so this is not the expected device or "
-                    "channel set. Check the address, then switch the amplifier off and on."
-                )
-        samples = self._last_sample + np.cumsum(steps)
-        self._last_counter, self._last_sample = int(counter[-1]), int(samples[-1])
-        starts = [0, *(np.flatnonzero(steps[1:] > 1) + 1)]
-        return [(int(samples[a]), frames[a:b]) for a, b in zip(starts, [*starts[1:], count], strict=True)]
+            at = int(np.argmax(np.diff(counter) % COUNTER_WRAP == 1))
+            if at == 1:  # the very first counter value is not reliable
+                at, counter[0] = 0, counter[1] - 1
+            self._last_counter = int(counter[at]) - 1
+        while at < len(frames):
+            steps = np.diff(counter[at:], prepend=self._last_counter) % COUNTER_WRAP
+            if steps[0] == 1:
+                count = int(np.argmax(steps != 1)) or len(steps)
+                runs.append(self._pass(frames[at : at + count], 1))
+            elif (resumed := _first_confirmed(steps)) is not None:
+                count = resumed + 1
+                runs += self._bridge(frames[at : at + count], steps[:count])
+            else:
+                break
+            at += count
+            self._last_counter = int(counter[at - 1])
+        return runs, at
+
+    def _bridge(self, frames: np.ndarray, steps: np.ndarray) -> list[Run]:
+        """The last frame is sound. Those before it are too, if their counters lead straight up to it."""
+        span = int(steps.sum()) % COUNTER_WRAP
+        turns = COUNTER_WRAP * max(0, int((self._silent_frames - span) / COUNTER_WRAP + 0.1))
+        if steps.sum() == span and steps.all() and steps[1:].sum() <= SHORT_STEP:
+            strides = [int(steps[0]) + turns, *steps[1:].tolist()]
+            return [self._pass(frame[None], stride) for frame, stride in zip(frames, strides, strict=True)]
+        return [self._pass(frames[-1:], span + turns)] if span + turns else []  # a span of 0 is a repeated frame
+
+    def _pass(self, frames: np.ndarray, step: int) -> Run:
+        first = self._last_sample + step
+        self._last_sample, self._silent_frames = first + len(frames) - 1, 0.0
+        return first, frames
+
+
+def _first_confirmed(steps: np.ndarray) -> int | None:
+    """The first frame from which the counter runs on. It may skip a little, since losses come in clusters."""
+    for index in np.flatnonzero(steps[1 : FRAMES_TO_GIVE_UP - CONFIRMING_FRAMES] == 1):
+        ahead = steps[index + 1 : index + 1 + CONFIRMING_FRAMES]
+        forward = len(ahead) == CONFIRMING_FRAMES and ahead.all() and ahead.max() <= SHORT_STEP
+        if forward and 2 * np.sum(ahead == 1) >= CONFIRMING_FRAMES:
+            return int(index)
+    return None

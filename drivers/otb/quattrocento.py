@@ -1,102 +1,151 @@
-"""The Quattrocento over TCP. Written from public sources; it has not met hardware."""
+"""The Quattrocento over TCP."""
 
-import socket
-import time
-from collections import deque
+import re
+from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
+from typing import Literal
 
-from drivers.device import Block, DeviceSettings, StreamInfo, split_address
+import numpy as np
+from pydantic import Field
+
+from drivers.device import DeviceSettings, StreamInfo
 from drivers.errors import DeviceError, MyoloopError
-from drivers.grids import in_sequence
+from drivers.grids import Placement
+from drivers.links import tcp
+from drivers.options import DriverOptions, choose_rate, comma_list
 from drivers.otb import quattrocento_protocol as wire
-from drivers.otb.frames import FrameParser
+from drivers.otb.amplifier import Amplifier
+from drivers.otb.frames import FrameLayout, Run, UnknownLayout
+from drivers.otb.wiring import TRIGGER, Wiring, numbered, unused_inputs
 
-DEFAULT_ADDRESS = "169.254.1.10:23456"
-ANSWER_WITHIN_S = 3.0
+ADDRESS, PORT = "169.254.1.10", 23456
+LOW_BUFFER_SHARE = 0.1
+SOCKET_NAME = re.compile(r"(?:IN\s*(?P<single>[1-8])|M(?:ULTI(?:PLE\s*IN)?)?\s*(?P<multiple>[1-4]))", re.IGNORECASE)
 
 
-class Quattrocento:
-    """Grids go on MULTIPLE IN 1, 2, ... in order. Option `force_aux` is the load cell's AUX input (1-16)."""
+class SocketOptions(DriverOptions):
+    inputs: str = Field(
+        "", title="Socket of each grid", description="Such as MULTI1,IN1. Empty is MULTIPLE IN 1 to 4, then IN 1 on."
+    )
+    force_aux: int = Field(1, ge=0, le=16, title="Load cell on AUX", description="0 is no load cell.")
+    record_unused: bool = Field(False, title="Record inputs with no grid")
+
+
+class QuattrocentoOptions(SocketOptions):
+    channels: Literal[120, 216, 312, 408] | None = Field(
+        None, title="Channel set", description="Automatic is the smallest that holds the grids."
+    )
+    high_pass_hz: Literal[0.7, 10, 100, 200] = Field(10, title="High-pass (Hz)")  # type: ignore[valid-type]
+    low_pass_hz: Literal[130, 500, 900, 4400] = Field(500, title="Low-pass (Hz)")
+    detection: Literal["monopolar", "differential", "bipolar"] = Field("monopolar", title="Detection")
+    decimate: bool = Field(False, title="Convert at 10240 Hz and decimate")
+    trigger_out: bool = Field(False, title="Raise the trigger output while streaming")
+    output_source: Literal[wire.OUTPUT_SOURCES] = Field("IN1", title="Analogue output from")  # type: ignore[valid-type]
+    output_channel: int = Field(1, ge=1, le=64, title="Analogue output channel")
+    output_gain: Literal[1, 2, 4, 16] = Field(1, title="Analogue output gain")
+
+
+class Quattrocento(Amplifier):
+    title = "Quattrocento"
+    Options = QuattrocentoOptions
 
     def __init__(self, settings: DeviceSettings) -> None:
-        self._address = settings.address or DEFAULT_ADDRESS
-        fs, grids = settings.fs or 2048, in_sequence(settings.grids)
-        force_aux = settings.options.get("force_aux", 1)
-        if fs not in wire.RATES_HZ:
-            raise MyoloopError(f"The Quattrocento cannot sample at {fs:g} Hz. Choose one of {wire.RATES_HZ}.")
-        if len(grids) > 4 or any(placement.grid.size > 64 for placement in grids):
-            raise MyoloopError("The MULTIPLE IN sockets take four grids of up to 64 channels. Remove a grid.")
-        if force_aux not in range(1, wire.AUX_INPUTS + 1):
-            raise MyoloopError(f"There is no AUX input {force_aux}. Set force_aux to 1 to 16.")
-        self._configuration = configuration = wire.Configuration(fs, channel_set=len(grids) - 1)
-        emg_words = [
-            configuration.first_multiple_in_word + 64 * index + channel
-            for index, placement in enumerate(grids)
-            for channel in range(placement.grid.size)
-        ]
-        self._words = [*emg_words, *range(configuration.first_aux_word, configuration.words)]
-        self._info = StreamInfo(
-            device="quattrocento",
-            fs=fs,
-            columns=len(self._words),
-            dtype="<i2",
-            emg_channels=len(emg_words),
-            uv_per_count=wire.UV_PER_COUNT,
-            grids=grids,
-            full_scale_counts=32767,
-            force_column=len(emg_words) + force_aux - 1,
-            force_per_count=wire.AUX_VOLTS_PER_COUNT,
-            trigger_column=len(emg_words) + wire.AUX_INPUTS + 1,
+        super().__init__(settings)
+        options = self._options = self.Options.parse(settings.options, self.title)
+        self.fs = choose_rate(settings.fs, wire.RATES_HZ, 2048, self.title)
+        self._sockets = assign_sockets(self._grids, options.inputs)
+        smallest = smallest_channel_set(self._sockets)
+        self._configuration = wire.Configuration(
+            self.fs,
+            wire.CHANNEL_SETS.index(options.channels) if options.channels else smallest,
+            **options.model_dump(exclude={"channels", "output_channel", *SocketOptions.model_fields}),
+            output_channel=options.output_channel - 1,
         )
-        self._socket: socket.socket | None = None
-        self._blocks: deque[Block] = deque()
+        self._wire(self._configuration.layout)  # refuses now, before anything is dialled
 
     def open(self) -> StreamInfo:
-        self._parser = FrameParser(self._configuration.words, self._configuration.counter_word)
-        advice = "Check that it is switched on, its cable, and the address."
         try:
-            self._socket = socket.create_connection(split_address(self._address), ANSWER_WITHIN_S)
-            self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 8 << 20)
-            self._socket.sendall(self._configuration.command(stream=True))
-        except OSError as error:
-            self.close()
-            raise DeviceError(
-                f"No Quattrocento answers at {self._address} ({error.strerror or error}). {advice}"
-            ) from None
-        deadline = time.monotonic() + ANSWER_WITHIN_S
-        try:
-            while not self._blocks:
-                if time.monotonic() > deadline:
-                    raise DeviceError(f"The device at {self._address} connected but sends no data. {advice}")
-                self._receive(0.1)
-        except DeviceError:
-            self.close()
+            return super().open()
+        except UnknownLayout:
+            # A program that died without a stop leaves the next stream in mid-frame. The stop has now been sent.
+            with suppress(DeviceError):
+                return super().open()
             raise
-        return self._info
 
-    def read(self, timeout_s: float) -> Block | None:
-        if not self._blocks:
-            self._receive(timeout_s)
-        return self._blocks.popleft() if self._blocks else None
+    def _connect(self) -> tcp.TcpLink:
+        advice = "Check that it is switched on, its cable, and that OT BioLab is closed."
+        return tcp.dial(self._settings.address or ADDRESS, self.title, advice, PORT)
 
-    def close(self) -> None:
-        if self._socket is not None:
-            # Without a stop, the amplifier's next stream would start in mid-frame.
-            with suppress(OSError):
-                self._socket.sendall(self._configuration.command(stream=False))
-            self._socket.close()
-            self._socket = None
+    def _start(self, link: tcp.TcpLink) -> Sequence[FrameLayout]:
+        self._most_free_bytes = 0
+        link.send(self._configuration.command(stream=True))
+        return [self._configuration.layout]
 
-    def _receive(self, timeout_s: float) -> None:
-        data = b""
-        if self._socket is not None:
-            self._socket.settimeout(timeout_s)
-            try:
-                data = self._socket.recv(1 << 20)
-            except (TimeoutError, BlockingIOError):
-                return
-            except OSError:
-                data = b""
-        if not data:
-            raise DeviceError(f"The Quattrocento at {self._address} closed the connection. Check its cable and power.")
-        self._blocks.extend(Block(first, frames[:, self._words]) for first, frames in self._parser.feed(data))
+    def _wire(self, layout: FrameLayout) -> Wiring:
+        return wire_sockets(layout, self._grids, self._sockets, self._options)
+
+    def _stop_command(self) -> bytes:
+        return self._configuration.command(stream=False)
+
+    def _inspect(self, first_sample: int, frames: np.ndarray) -> list[Run]:
+        free_bytes = frames[:, self._configuration.first_accessory_word + wire.FREE_BUFFER].astype(np.uint16)
+        self._most_free_bytes = max(self._most_free_bytes, int(free_bytes.max()))
+        if free_bytes.min() < LOW_BUFFER_SHARE * self._most_free_bytes:
+            self._warn("The Quattrocento's buffer is nearly full, so frames may be lost. Close other programs.")
+        return [(first_sample, frames)]
+
+
+def assign_sockets(grids: Sequence[Placement], inputs: str) -> list[Sequence[str]]:
+    """The sockets of each grid. One too large for its socket runs on into the next of the same kind."""
+    firsts = [_socket_index(name) for name in comma_list(inputs)]
+    if firsts and len(firsts) != len(grids):
+        raise MyoloopError(f"'{inputs}' names {len(firsts)} sockets for {len(grids)} grids. Name one for each grid.")
+    assigned: list[Sequence[str]] = []
+    free = [*range(8, 12), *range(8)]
+    for place, placement in enumerate(grids):
+        for first in firsts[place : place + 1] or free:
+            size, stop = (16, 8) if first < 8 else (64, 12)
+            needed = range(first, first - (-placement.grid.size // size))
+            if needed.stop <= stop and all(index in free for index in needed):
+                break
+        else:
+            raise MyoloopError(
+                f"Grid {place + 1} ({placement.grid.size} channels) finds no free socket: an IN takes 16 channels "
+                "and a MULTIPLE IN 64. Remove a grid, or change the option 'inputs'."
+            )
+        free = [index for index in free if index not in needed]
+        assigned.append(wire.SOCKETS[needed.start : needed.stop])
+    return assigned
+
+
+def smallest_channel_set(sockets: Sequence[Sequence[str]]) -> int:
+    indices = [wire.SOCKETS.index(names[-1]) for names in sockets]
+    return max(index // 2 if index < 8 else index - 8 for index in indices)
+
+
+def wire_sockets(
+    layout: FrameLayout, grids: Sequence[Placement], sockets: Sequence[Sequence[str]], options: SocketOptions
+) -> Wiring:
+    frame = replace(wire.Configuration(), channel_set=wire.CHANNEL_SETS.index(layout.words))
+    emg_words: list[int] = []
+    for placement, names in zip(grids, sockets, strict=True):
+        first = frame.socket_words(names[0])
+        if first is None or frame.socket_words(names[-1]) is None:
+            needed = wire.CHANNEL_SETS[smallest_channel_set(sockets)]
+            raise MyoloopError(f"The set of {layout.words} channels leaves out {names[-1]}. Choose {needed} or more.")
+        emg_words += range(first.start, first.start + placement.grid.size)
+    accessories = {wire.COUNTER: "counter", wire.TRIGGER: TRIGGER, wire.FREE_BUFFER: "free buffer"}
+    others = numbered("AUX", frame.first_aux_word, wire.AUX_INPUTS)
+    for index in range(wire.ACCESSORY_WORDS):
+        others[accessories.get(index, f"accessory {index + 1}")] = frame.first_accessory_word + index
+    if options.record_unused:
+        others |= unused_inputs(range(frame.first_aux_word), emg_words)
+    force = f"AUX {options.force_aux}" if options.force_aux else None
+    return Wiring(layout, emg_words, wire.UV_PER_COUNT, others, force, wire.AUX_VOLTS_PER_COUNT)
+
+
+def _socket_index(name: str) -> int:
+    if not (match := SOCKET_NAME.fullmatch(name)):
+        raise MyoloopError(f"The Quattrocento has no socket '{name}'. Choose from IN1 to IN8 and MULTI1 to MULTI4.")
+    return int(match["single"]) - 1 if match["single"] else int(match["multiple"]) + 7

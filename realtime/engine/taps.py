@@ -31,4 +31,8 @@ def standard_taps(acquisition: "Acquisition", settings: DeviceSettings) -> list[
     from realtime.engine.monitor import SignalMonitor
 
     taps: list[Tap] = [SignalMonitor(acquisition)]
+    if settings.lsl_out:
+        from realtime.engine.lsl_tap import LslTap
+
+        taps.append(LslTap(acquisition))
     return taps

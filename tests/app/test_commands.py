@@ -8,7 +8,7 @@ import pytest
 
 from benchmarks.scoring import read_trains, right_units
 from drivers.device import DeviceSettings
-from drivers.emulators.performer import Performer
+from drivers.simulator.device import Simulator
 from offline.formats.opening import open_recording
 from offline.result import load_result
 from offline.session_results import latest_result_folder
@@ -61,7 +61,7 @@ def test_recording_through_the_emulator_keeps_every_sample_and_gap(tmp_path, myo
             )
         finally:
             emulator.kill()
-    recording, sent = open_recording(tmp_path / "s"), Performer(DeviceSettings()).simulator.generate(2048)
+    recording, sent = open_recording(tmp_path / "s"), Simulator(DeviceSettings()).generate(2048)
     assert (code, recording.samples, recording.gaps) == (0, 2048, ((700, 733),))
     assert np.array_equal(recording.counts[recording.valid()], sent[recording.valid(), :64])
     assert np.nanmean(recording.force) == pytest.approx(0.12, abs=0.001)

@@ -9,6 +9,7 @@ from realtime.engine.commands.base import CommandGroup
 from realtime.engine.commands.protocol import plan_protocol, require_startable
 from realtime.engine.faults.disk import DiskWatch, unused_place
 from realtime.engine.whereabouts import mark_unfinished
+from realtime.protocol.files import Protocol
 from realtime.session.header import SessionHeader
 from realtime.session.resuming import reopen, require_resumable
 from realtime.session.writer import SessionWriter
@@ -44,6 +45,9 @@ class RecordingCommands(CommandGroup):
         if protocol:
             mark_unfinished(writer.folder)
         self._hand_over(writer, spare, planned_s, lambda disk: acquisition.start_recording(writer, disk, plan, limit))
+        warning = acquisition.info.ballistic_warning()
+        if warning and protocol and any(s.effort == "ballistic" for s in Protocol.model_validate(protocol).segments()):
+            self.note("notice", message=warning)
 
     def resume_session(self, folder: str, spare: str | None = None) -> dict[str, Any]:
         """Go on in a session that broke off. Gives what `session_so_far` does."""

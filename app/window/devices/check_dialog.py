@@ -1,0 +1,114 @@
+"""Where the connection test, the impedances and the force delay are shown."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from PySide6.QtCore import Qt
+from PySide6.QtGui import QColor
+from PySide6.QtWidgets import QDialog, QHeaderView, QProgressBar, QTableWidget, QTableWidgetItem, QVBoxLayout, QWidget
+
+from drivers.checks.system import Finding
+from drivers.grids import Placement
+
+from ..controls import button, label, row
+from ..style import WARNING_TINT
+from .background import Errand
+
+STANDS_OUT_TIMES, STANDS_OUT_KOHM = 3.0, 50.0
+
+
+class CheckDialog(QDialog):
+    """Not modal. Closing it only hides it: the check still ends, and lets go of the device."""
+
+    def __init__(self, parent: QWidget) -> None:
+        super().__init__(parent)
+        self.setMinimumWidth(520)
+        self.lines: list[str] = []
+        self.errand = Errand(self)
+        self.errand.done.connect(self._finish)
+        self.errand.failed.connect(self._fail)
+        self.status, self._bar = label(wrap=True), QProgressBar(maximum=0, textVisible=False)
+        self._results = QVBoxLayout()
+        self._message = ""
+        self.errand.timer.timeout.connect(self._show_message)
+        layout = QVBoxLayout(self)
+        layout.addWidget(self.status)
+        layout.addWidget(self._bar)
+        layout.addLayout(self._results)
+        layout.addStretch()
+        layout.addLayout(row(None, button("Close", self.hide)))
+
+    def run(self, title: str, message: str, work: Callable[[], Any], then: Callable[[Any], object]) -> None:
+        while item := self._results.takeAt(0):
+            if widget := item.widget():
+                widget.hide()
+                widget.deleteLater()
+        self.lines, self._then, self._message = [], then, message
+        self.setWindowTitle(title)
+        self._show_message()
+        self._show_busy(True)
+        self.errand.start(work)
+        self.show()
+        self.adjustSize()
+
+    def tell(self, message: str) -> None:
+        """Safe from any thread."""
+        self._message = message
+
+    def show_findings(self, findings: Sequence[Finding]) -> None:
+        for finding in findings:
+            self.lines.append(f"{'✓' if finding.ok else '✗'}  {finding.message}")
+            line = label(self.lines[-1], "" if finding.ok else "warning", wrap=True)
+            line.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
+            self._add(line)
+
+    def show_impedances(self, grids: Sequence[Placement], kohm: np.ndarray) -> None:
+        high = kohm > max(STANDS_OUT_TIMES * float(np.median(kohm)), STANDS_OUT_KOHM)
+        findings = [
+            Finding(True, f"Approximate impedance in kΩ, as the grid lies. The median is {np.median(kohm):.0f}.")
+        ]
+        if high.any():
+            channels = ", ".join(str(channel + 1) for channel in np.flatnonzero(high))
+            findings.append(Finding(False, f"Far above the others: channel {channels}. Check paste and contact."))
+        self.show_findings(findings)
+        for placement in grids:
+            self._add(_impedance_table(placement, kohm, high))
+
+    def _add(self, widget: QWidget) -> None:
+        self._results.addWidget(widget)
+        widget.show()
+        self.adjustSize()
+
+    def _show_message(self) -> None:
+        self.status.setText(self._message)
+
+    def _show_busy(self, busy: bool) -> None:
+        self.status.setVisible(busy)
+        self._bar.setVisible(busy)
+
+    def _finish(self, value: Any) -> None:
+        self._show_busy(False)
+        self._then(value)
+
+    def _fail(self, message: str) -> None:
+        self._show_busy(False)
+        self.show_findings([Finding(False, message)])
+
+
+def _impedance_table(placement: Placement, kohm: np.ndarray, high: np.ndarray) -> QTableWidget:
+    table = QTableWidget(*placement.grid.layout.shape)
+    table.setEditTriggers(QTableWidget.EditTrigger.NoEditTriggers)
+    for header in (table.horizontalHeader(), table.verticalHeader()):
+        header.setMinimumSectionSize(16)
+        header.setSectionResizeMode(QHeaderView.ResizeMode.Stretch)
+        header.hide()
+    table.setMinimumHeight(min(24 * table.rowCount(), 400))
+    for channel, (at_row, at_column) in enumerate(placement.grid.places.tolist(), placement.first_channel):
+        cell = QTableWidgetItem(f"{kohm[channel]:.0f}{' !' if high[channel] else ''}")
+        cell.setTextAlignment(Qt.AlignmentFlag.AlignCenter)
+        cell.setToolTip(f"Channel {channel + 1}")
+        if high[channel]:
+            cell.setBackground(QColor(WARNING_TINT))
+        table.setItem(at_row, at_column, cell)
+    return table

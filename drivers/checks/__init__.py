@@ -1,0 +1,1 @@
+"""Finding devices, and finding out why one does not work."""

@@ -1,0 +1,1 @@
+"""OT Bioelettronica amplifiers and relays."""

@@ -1,0 +1,1 @@
+"""The force inputs that Myoloop ships with."""

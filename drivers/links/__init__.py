@@ -1,0 +1,1 @@
+"""Sockets, serial ports and USB, with failures put in plain words."""
