@@ -46,6 +46,7 @@ class UnitChange(Record):
     locked: Samples = ()
     unlocked: Samples = ()
     settled: Samples = ()  # doubtful places that were decided, and leave the queue
+    declined: tuple[str, ...] = ()  # the same, of doubts about the whole unit
     flagged: bool | None = None
     deleted: bool = False
     refitted: bool = False  # the unit has a new filter, and so a new source
@@ -67,6 +68,16 @@ class Edit(Record):
     searched: tuple[Span, ...] = ()  # stretches that now count as decomposed
 
 
+class Relocation(Record):
+    """Where the result's recording was found after it had moved."""
+
+    kind: Literal["relocation"]
+    recording: str
+
+
 class Step(Record):
     kind: Literal["undo", "redo"]
     time: str = Field(default_factory=_now)
+
+
+Entry = Edit | Step | Relocation

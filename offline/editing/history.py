@@ -1,11 +1,12 @@
 """A result with its edits, and the way back and forth through them."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from drivers.errors import MyoloopError
-from offline.editing.edits import Edit, Step
+from offline.editing.edits import Edit, Entry, Relocation, Step
 from offline.editing.log import FILE_NAME, EditLog
 from offline.editing.state import State
 from offline.result import Result, is_result, load_result
@@ -19,7 +20,9 @@ class History:
 
     def __init__(self, folder: Path, result: Result | None) -> None:
         self.folder, self.untouched = folder, result
+        self.make_folder: Callable[[], Path] | None = None  # for a result that is stored only once it is edited
         self.state = State.of(result)
+        self._found_at: Path | None = None
         self._kept = [self.state]
         self._edits: list[tuple[int, Edit]] = []  # each with its place in the log; those past `_done` were undone
         self._done = self._entries = 0
@@ -48,13 +51,16 @@ class History:
         return [edit for _, edit in self._edits[self._done :]]
 
     @property
+    def next_number(self) -> int:
+        return self._entries + 1
+
+    @property
     def digest(self) -> str:
         return "" if self.state.fingerprint == self._kept[0].fingerprint else self.state.fingerprint
 
     def commit(self, edit: Edit) -> None:
-        state = self.state.after(edit, self._entries + 1)
-        self._log.append(edit)
-        self._move(edit)
+        state = self.state.after(edit, self.next_number)
+        self._append(edit)
         del self._kept[(self._done - 1) // EDITS_PER_KEPT_STATE + 1 :]
         if self._done % EDITS_PER_KEPT_STATE == 0:
             self._kept.append(state)
@@ -68,9 +74,19 @@ class History:
         self._step(Step(kind="redo"))
         return self._edits[self._done - 1][1]
 
+    def store(self) -> None:
+        if self.make_folder:
+            self.folder, self.make_folder = self.make_folder(), None
+            self._log.path = self.folder / FILE_NAME
+
+    def note_recording(self, path: Path) -> None:
+        self._append(Relocation(kind="relocation", recording=str(path.resolve())))
+
     def edited_result(self) -> Result | None:
         """What analyses work on: flagged units are left out."""
         result, state = self.untouched, self.state
+        if result and self._found_at and self._found_at.exists():
+            result = replace(result, recording_path=self._found_at)
         if result is None or not self.digest:
             return result
         units = tuple(unit.unit for unit in state.units.values() if not unit.flagged)
@@ -80,22 +96,28 @@ class History:
             notices.append(f"The units were edited in Review ({count} {'edit' if count == 1 else 'edits'}).")
         if flagged:
             notices.append(f"Flagged units are left out: {', '.join(flagged)}.")
-        whole = result.filters and set(result.filters.unit_ids.tolist()) <= {unit.id for unit in units}
-        filters = result.filters if whole else None
+        filters = result.filters.only([unit.id for unit in units]) if result.filters else None
         return replace(result, units=units, spans=state.spans, filters=filters, notices=(*result.notices, *notices))
 
     def _step(self, step: Step) -> None:
         if not self._possible(step):
             raise MyoloopError(f"There is nothing to {step.kind}.")
-        self._log.append(step)
-        self._move(step)
+        self._append(step)
         self._rebuild()
 
-    def _possible(self, entry: Edit | Step) -> bool:
-        return {"edit": True, "undo": self._done > 0, "redo": self._done < len(self._edits)}[entry.kind]
+    def _append(self, entry: Entry) -> None:
+        self.store()
+        self._log.append(entry)
+        self._move(entry)
 
-    def _move(self, entry: Edit | Step) -> None:
+    def _possible(self, entry: Entry) -> bool:
+        return {"undo": self._done > 0, "redo": self._done < len(self._edits)}.get(entry.kind, True)
+
+    def _move(self, entry: Entry) -> None:
         self._entries += 1
+        if isinstance(entry, Relocation):
+            self._found_at = Path(entry.recording)
+            return
         if isinstance(entry, Edit):
             self._edits[self._done :] = [(self._entries, entry)]
         self._done += -1 if entry.kind == "undo" else 1

@@ -9,12 +9,12 @@ from pydantic import Field, TypeAdapter, ValidationError
 
 from drivers.errors import MyoloopError
 from drivers.version import VERSION as PROGRAM_VERSION
-from offline.editing.edits import Edit, Step
+from offline.editing.edits import Entry
 from realtime.storage import check_version
 
 FORMAT, VERSION = "myoloop-edits", 1
 FILE_NAME = "edits.jsonl"
-ENTRY: TypeAdapter[Edit | Step] = TypeAdapter(Annotated[Edit | Step, Field(discriminator="kind")])
+ENTRY: TypeAdapter[Entry] = TypeAdapter(Annotated[Entry, Field(discriminator="kind")])
 
 
 class EditLog:
@@ -24,7 +24,7 @@ class EditLog:
         self.path, self._base = folder / FILE_NAME, base
         self._size = self._whole_size = 0
 
-    def read(self) -> list[Edit | Step]:
+    def read(self) -> list[Entry]:
         """A last line that a kill tore was never shown as done, and is left out."""
         try:
             content = self.path.read_bytes()
@@ -44,7 +44,7 @@ class EditLog:
                 raise self.damaged(number) from None
         return entries
 
-    def append(self, entry: Edit | Step) -> None:
+    def append(self, entry: Entry) -> None:
         """On disk when this returns."""
         text = entry.model_dump_json(exclude_defaults=True) + "\n"
         if not self._whole_size:

@@ -20,6 +20,7 @@ class EditedUnit:
     unit: Unit
     locked: np.ndarray = field(default_factory=lambda: NO_SAMPLES)
     settled: np.ndarray = field(default_factory=lambda: NO_SAMPLES)
+    declined: frozenset[str] = frozenset()
     flagged: bool = False
     edits: int = 0
     filter_number: int = 0  # of the edit that last gave the unit a filter
@@ -97,6 +98,7 @@ def _changed(old: EditedUnit, change: UnitChange, number: int) -> EditedUnit:
         unit=unit,
         locked=_with(old.locked, change.locked, change.unlocked + change.removed),
         settled=_with(old.settled, change.settled, ()),
+        declined=old.declined.union(change.declined),
         flagged=old.flagged if change.flagged is None else change.flagged,
         edits=old.edits + bool(change.added or change.removed),
         filter_number=number if change.refitted else old.filter_number,

@@ -1,145 +1,283 @@
-"""Review: the raster over force, discharge rates, and action potentials."""
+"""Review: what is open, the tabs that work on it, and the ways to open, decompose and export."""
 
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
-import numpy as np
-import pyqtgraph as pg
-from PySide6.QtWidgets import QFileDialog, QGridLayout, QListWidget, QListWidgetItem, QProgressBar, QWidget
+from PySide6.QtCore import Qt
+from PySide6.QtWidgets import QFileDialog, QMenu, QStackedWidget, QTabBar, QVBoxLayout, QWidget
 
+from drivers.errors import MyoloopError
 from drivers.recording import Recording
-from offline.formats.opening import open_recording, recording_of
-from offline.result import Result, is_result, load_result
-from offline.session_results import latest_result_folder, next_result_folder, results_home
+from offline.formats.opening import open_recording
+from offline.result import Result
+from offline.tracking.store import is_tracking
+from realtime.session.header import is_session
 
-from ...controller import SessionController
-from ..controls import button, label, restyle, row
-from ..plots.axes import FORCE_LABELS, labelled_plot
-from ..style import INK, RED, unit_colour
-from .potential_view import PotentialView
+from ...controller import Event, SessionController
+from ...places import data_folder
+from ..controls import button, choice, label, restyle, row
+from . import document as documents
+from .background import Background
+from .choices.tab import RecordingTab
+from .decompose_bar import DecomposeBar
+from .document import Document
+from .editor.tab import EditorTab
+from .keys import Command, bind
+from .one_line import OneLine
+from .opened import Opened
+from .tabs import HOSTED, Host
 
-LONGEST_INTERVAL_S = 0.5
+TAB_STYLE = """QTabBar::tab { padding: 6px 14px; border: none; border-bottom: 2px solid transparent; }
+QTabBar::tab:selected { border-bottom-color: palette(highlight); color: palette(highlight); }"""
 
 
 class ReviewPage(QWidget):
     def __init__(self, controller: SessionController) -> None:
         super().__init__()
-        self._controller = controller
-        self.recording: Recording | None = None
-        self.result: Result | None = None
-        self.title, self._hint = label("Nothing is open", "heading"), label(role="hint", wrap=True)
-        self.units, self.potential = QListWidget(), PotentialView()
-        self.units.setFixedWidth(215)
-        self.units.currentRowChanged.connect(self._show_unit)
-        self.raster, self.force, self.rates = (
-            labelled_plot(name, interactive=True) for name in ("Unit", "Force", "Rate (Hz)")
+        self._controller, self._background = controller, Background(self)
+        self.document: Document | None = None
+        self._opened: Opened | None = None
+        self._just_decomposed: Path | None = None
+        self.editor = EditorTab()
+        self.signals = RecordingTab(self.editor.session)
+        self.hosts = {title: Host(name, controller) for title, name in HOSTED.items()}
+        self._tabs: dict[str, QWidget] = {"Units": self.editor, "Recording": self.signals, **self.hosts}
+        self.tab_bar, self._stack = QTabBar(drawBase=False, expanding=False), QStackedWidget()
+        self.title, self.notices, self.absence = OneLine("title"), OneLine(), label(role="hint", wrap=True)
+        self.results = choice({})
+        self.decompose_bar = DecomposeBar(
+            controller, lambda: (self.editor if self.editor.isVisible() else self.signals).view.span
         )
-        self.raster.invertY()
-        self.force.setXLink(self.raster)
-        self.rates.setXLink(self.raster)
-        self.progress = QProgressBar()
-        self.progress.setFixedWidth(260)
-        self.cancel_button = button("Cancel", self._cancel)
-        self.decompose_button = button("Decompose", self._decompose)
-        self._open_button = button("Open a session or result…", self._choose_folder)
-        self._file_button = button("Open a file…", self._choose_file)
-        layout = QGridLayout(self)
-        layout.addLayout(row(self.title, None, self._open_button, self._file_button), 0, 0, 1, 3)
-        layout.addWidget(self.units, 1, 0, 3, 1)
-        for place, (plot, stretch) in enumerate(((self.raster, 5), (self.force, 2), (self.rates, 2)), start=1):
-            layout.addWidget(plot, place, 1)
-            layout.setRowStretch(place, stretch)
-        layout.addWidget(self.potential, 1, 2, 3, 1)
-        footer = row(self._hint, self.progress, self.cancel_button, self.decompose_button)
-        footer.setStretch(0, 1)
-        layout.addLayout(footer, 4, 0, 1, 3)
-        layout.setColumnStretch(1, 2)
-        layout.setColumnStretch(2, 1)
+        self.decompose_button, self.cancel_button = self.decompose_bar.start_button, self.decompose_bar.cancel_button
+        self.open_button, self.find_button = button("Open", lambda: None), button("Find the recording", lambda: None)
+        self.again_button, self.export_button = (
+            button("Decompose again…", self._offer_again),
+            button("Export…", self._export),
+        )
+        self._lay_out()
+        self.editor.session.edited.connect(self._on_edited)
+        self.tab_bar.currentChanged.connect(self._show_tab)
+        self.results.activated.connect(self._open_chosen_result)
+        commands = [Command((f"Ctrl+{n}",), "", partial(self.show_tab, title)) for n, title in enumerate(self._tabs, 1)]
+        commands += [
+            Command(("Ctrl+O",), "", self.open_button.click),
+            Command(("Ctrl+E",), "", self.export_button.click),
+        ]
+        bind(self, commands, lambda run: run())
+        self._show_tab()
+
+    @property
+    def recording(self) -> Recording | None:
+        return self.document.recording if self.document else None
+
+    @property
+    def result(self) -> Result | None:
+        """As edited."""
+        return self.opened.result if self.opened else None
+
+    @property
+    def opened(self) -> Opened | None:
+        if self._opened is None and self.document:
+            self._opened = self.document.opened()
+        return self._opened
+
+    @property
+    def opening(self) -> bool:
+        return self._background.busy
 
     def open_path(self, path: Path) -> None:
-        """A result, or a recording with its latest result."""
-        result = load_result(path) if is_result(path) else None
-        if result:
-            recording = recording_of(result)
-        else:
-            recording = open_recording(path)
-            latest = latest_result_folder(results_home(recording.path))
-            result = load_result(latest) if latest else None
-        self.recording, self.result = recording, result
-        self.title.setText(recording.path.name + (f": {len(result.units)} units" if result else ""))
-        self._draw(recording, result)
+        """A result, a recording with its latest units, or a tracking. What was open stays open if this fails."""
+        folder = documents.result_folder_of(path)
+        if is_tracking(path):
+            self.show_tab("Track")
+            self.hosts["Track"].call("open_path", path)
+        elif folder:
+            self._open(partial(documents.open_result, folder))
+        elif is_session(path):
+            self._open(lambda: documents.open_with_latest(open_recording(path)))
+        elif recording := open_recording(path):
+            self._open(partial(documents.open_with_latest, recording))
+
+    def find_recording(self, path: Path) -> None:
+        if self.document and (origin := self.document.origin) and (result := self.document.untouched):
+            self._open(lambda: documents.open_result(origin, open_recording(path, **result.read_options), moved=True))
+
+    def show_tab(self, title: str) -> None:
+        self.tab_bar.setCurrentIndex(list(self._tabs).index(title))
+
+    def on_event(self, event: Event) -> None:
+        if event["kind"] == "decomposed":
+            self._just_decomposed = Path(event["folder"]).resolve()
 
     def refresh(self) -> None:
-        job, busy = self._controller.full_job, self._controller.recording
-        self.progress.setVisible(job is not None)
-        self.cancel_button.setVisible(job is not None)
-        self.decompose_button.setEnabled(job is None and self.recording is not None)
-        self.decompose_button.setText("Decompose again" if self.result else "Decompose")
-        restyle(self.decompose_button, "primary", self.result is None and self.recording is not None)
-        restyle(self._open_button, "primary", self.recording is None)
-        for opener in (self._open_button, self._file_button):
-            opener.setEnabled(not busy)
-        if job:
-            self.progress.setValue(round(100 * job.share))
-            self._hint.setText(job.message)
-        elif shown := self.result or self.recording:
-            self._hint.setText(" ".join(shown.notices))
-        else:
-            self._hint.setText("Finish the session first." if busy else "Run a session, or open a stored one.")
+        document, recording_now = self.document, self._controller.recording
+        self.decompose_bar.refresh()
+        self.open_button.setEnabled(not recording_now)
+        self.open_button.setToolTip("Finish the session first." if recording_now else "Ctrl+O")
+        restyle(self.open_button, "primary", document is None)
+        self.find_button.setVisible(document is not None and document.recording is None)
+        self.again_button.setVisible(bool(self.recording and document and document.editor.state.units))
+        self.again_button.setEnabled(self.decompose_bar.possible)
+        self.export_button.setVisible(self.recording is not None)
+        self.title.setText("Opening…" if self.opening else self._title())
+        self.absence.setText(self._why_absent())
+        current = self._stack.currentWidget()
+        if current is self.editor and not recording_now:
+            self.editor.refresh()
+        elif isinstance(current, Host):
+            current.call("refresh")
+            self._mark_stale()
 
-    def _draw(self, recording: Recording, result: Result | None) -> None:
-        for view in (self.units, self.raster, self.force, self.rates, self.potential):
-            view.clear()
-        force, unit_name = recording.force_pct_mvc, "%MVC"
-        if force is None:
-            force, unit_name = recording.force, recording.force_unit
-        self.force.setLabel(
-            "left", "No force" if force is None else FORCE_LABELS[unit_name].replace("Force (% MVC)", "% MVC")
+    def shut_down(self) -> None:
+        self._background.drop()
+        self.editor.set_document(None)
+        self.signals.set_document(None)
+        for host in self.hosts.values():
+            host.call("shut_down")
+
+    def _lay_out(self) -> None:
+        self.tab_bar.setStyleSheet(TAB_STYLE)
+        self.tab_bar.setUsesScrollButtons(False)
+        self.absence.setAlignment(Qt.AlignmentFlag.AlignCenter)
+        self._stack.addWidget(self.absence)
+        for title, tab in self._tabs.items():
+            self.tab_bar.addTab(title)
+            self._stack.addWidget(tab)
+        self.open_button.setMenu(self._choosers("A session or result…", self.open_path))
+        self.find_button.setMenu(self._choosers("A session…", self.find_recording))
+        restyle(self.find_button, "primary", True)
+        widgets = (
+            self.tab_bar,
+            self.title,
+            self.results,
+            self.find_button,
+            self.again_button,
+            self.export_button,
+            self.open_button,
         )
-        if force is not None:
-            stride = max(len(force) // 40000, 1)
-            seconds = np.arange(0, len(force), stride) / recording.fs
-            self.force.plot(seconds, force[::stride], pen=pg.mkPen(INK), connect="finite")
-        for gap in recording.gaps:
-            self.force.addItem(pg.LinearRegionItem(np.divide(gap, recording.fs), brush=RED, pen=RED, movable=False))
-        for unit in result.units if result else ():
-            ticks = np.tile([unit.id - 0.4, unit.id + 0.4], len(unit.spikes))
-            self.raster.plot(np.repeat(unit.spikes / recording.fs, 2), ticks, connect="pairs", pen=unit_colour(unit.id))
-            sil = "" if unit.sil is None else f", SIL {unit.sil:.2f}"
-            item = QListWidgetItem(f"{unit.id}:  {len(unit.spikes)} spikes{sil}", self.units)
-            item.setForeground(unit_colour(unit.id))
-        self.raster.setXRange(0, max(recording.samples, 1) / recording.fs, padding=0.01)
-        self.units.setCurrentRow(0)
+        for widget in widgets:
+            widget.setFocusPolicy(Qt.FocusPolicy.NoFocus if widget is self.tab_bar else Qt.FocusPolicy.TabFocus)
+        self.title.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+        self.title.setAlignment(Qt.AlignmentFlag.AlignCenter)
+        header, layout = row(*widgets), QVBoxLayout(self)
+        header.setStretch(1, 1)
+        layout.setContentsMargins(8, 4, 8, 4)
+        layout.setSpacing(4)
+        layout.addLayout(header)
+        layout.addWidget(self.notices)
+        layout.addWidget(self._stack, 1)
+        layout.addWidget(self.decompose_bar)
+        self.results.hide()
+        self.notices.hide()
 
-    def _show_unit(self, index: int) -> None:
-        if self.result is None or not 0 <= index < len(self.result.units):
-            return
-        unit, fs = self.result.units[index], self.result.fs
-        intervals_s = np.diff(unit.spikes) / fs
-        firing = intervals_s < LONGEST_INTERVAL_S
-        self.rates.clear()
-        dots = {
-            "pen": None,
-            "symbol": "o",
-            "symbolSize": 3,
-            "symbolPen": None,
-            "symbolBrush": unit_colour(unit.id),
-        }
-        self.rates.plot(unit.spikes[1:][firing] / fs, 1 / intervals_s[firing], **dots)
-        self.potential.show_unit(unit, self.result.grids[unit.grid_index].grid, fs)
+    def _choosers(self, folder_text: str, use: Callable[[Path], object]) -> QMenu:
+        def choose(dialog: Callable[[QWidget, str, str], str], text: str) -> None:
+            near = self.recording.path.parent if self.recording else data_folder()
+            if chosen := dialog(self, text.rstrip("…"), str(near)):
+                use(Path(chosen))
 
-    def _decompose(self) -> None:
-        if self.recording:
-            out = next_result_folder(results_home(self.recording.path))
-            self._controller.decompose(self.recording.path, out, read_options=dict(self.recording.read_options))
+        menu = QMenu(self)
+        menu.addAction(folder_text, lambda: choose(QFileDialog.getExistingDirectory, folder_text))
+        menu.addAction("A file…", lambda: choose(lambda *given: QFileDialog.getOpenFileName(*given)[0], "A recording"))
+        return menu
 
-    def _cancel(self) -> None:
-        if job := self._controller.full_job:
-            self._controller.worker.cancel(job)
+    def _open(self, load: Callable[[], Document]) -> None:
+        self._background.drop()
+        self._background.run(load, self._use)
 
-    def _choose_folder(self) -> None:
-        if chosen := QFileDialog.getExistingDirectory(self, "Open a session or a result"):
-            self.open_path(Path(chosen))
+    def _use(self, document: Document) -> None:
+        earlier, self.document, self._opened = self.document, document, None
+        if earlier and document.origin and document.origin == self._just_decomposed:
+            documents.carry_corrections(earlier, document)
+        for part in (self.editor, self.signals, self.decompose_bar):
+            part.set_document(document)
+        self._list_results(document)
+        self.notices.setText(" ".join(document.notices))
+        self.notices.setVisible(bool(document.notices))
+        if not isinstance(self._stack.currentWidget(), Host) or self._stack.currentWidget() is self.hosts["Study"]:
+            self.show_tab("Units" if document.editor.state.units or document.recording is None else "Recording")
+        self._show_tab()
 
-    def _choose_file(self) -> None:
-        if chosen := QFileDialog.getOpenFileName(self, "Open a recording")[0]:
-            self.open_path(Path(chosen))
+    def _list_results(self, document: Document) -> None:
+        self.results.clear()
+        for folder in document.results:
+            self.results.addItem("The file's own units" if folder is None else folder.name)
+        self.results.setVisible(len(document.results) > 1)
+        if document.origin in document.results:
+            self.results.setCurrentIndex(document.results.index(document.origin))
+
+    def _open_chosen_result(self, index: int) -> None:
+        if (document := self.document) and (recording := document.recording):
+            folder = document.results[index]
+            self._open(
+                partial(documents.open_result, folder, recording)
+                if folder
+                else partial(documents.open_as_it_came, recording)
+            )
+
+    def _show_tab(self) -> None:
+        tab, document = list(self._tabs.values())[self.tab_bar.currentIndex()], self.document
+        if isinstance(tab, Host):
+            if tab.build() and hasattr(tab.widget, "open_wanted"):
+                tab.widget.open_wanted.connect(self.open_path)
+            self._stack.setCurrentWidget(tab)
+            opened = self._stored()
+            if tab.shown != (opened,):
+                tab.shown = (opened,)
+                tab.widget.show_opened(opened)
+        else:
+            has_content = document and (document.untouched if tab is self.editor else document.recording)
+            self._stack.setCurrentWidget(tab if has_content else self.absence)
+        self._mark_stale()
+        self.refresh()
+
+    def _stored(self) -> Opened | None:
+        """Jobs read the units from disk, so another tool's become a result of ours before any is run."""
+        if self.document and self.document.origin is None and self.document.editor.history.make_folder:
+            self.document.editor.history.store()
+            self._opened = None
+        return self.opened
+
+    def _on_edited(self) -> None:
+        self._opened = None
+        if isinstance(self._stack.currentWidget(), Host):
+            self._show_tab()  # a long edit has ended behind it
+        self._mark_stale()
+
+    def _mark_stale(self) -> None:
+        for index, (title, tab) in enumerate(self._tabs.items()):
+            stale = isinstance(tab, Host) and tab.widget and self.opened and tab.call("is_stale", self.opened)
+            if self.tab_bar.tabText(index) != (text := f"{title} (stale)" if stale else title):
+                self.tab_bar.setTabText(index, text)
+
+    def _title(self) -> str:
+        if (document := self.document) is None:
+            return ""
+        count = len(document.editor.state.units)
+        return document.name + (f": {count} {'unit' if count == 1 else 'units'}" if document.untouched else "")
+
+    def _why_absent(self) -> str:
+        if self.document is None:
+            waiting = (
+                "Finish the session first." if self._controller.recording else "Run a session, or open a stored one."
+            )
+            return "Opening…" if self.opening else f"Nothing is open. {waiting}"
+        if self.recording is None:
+            return "The signals are in the recording, which has moved. Find it, above."
+        return (
+            "There are no units yet. Decompose the recording, below."
+            if self.recording.emg_channels
+            else "This file has no EMG."
+        )
+
+    def _offer_again(self) -> None:
+        self.decompose_bar.wanted = not self.decompose_bar.wanted
+        self.refresh()
+
+    def _export(self) -> None:
+        if self.recording is None or (opened := self._stored()) is None:
+            raise MyoloopError("There is no recording to export. Open or find one first.")
+        from ..export_dialog import ask_export
+
+        ask_export(self, self._controller, opened)

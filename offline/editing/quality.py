@@ -1,0 +1,33 @@
+"""The figures by which a unit is judged while it is edited. They cover its whole train."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from drivers.recording import Span
+from offline.editing.cleaning import PAUSE_S
+from offline.result import Unit
+
+
+@dataclass(frozen=True)
+class Quality:
+    rate_hz: float | None
+    interval_cov_pct: float | None
+    amplitude_uv: float  # peak to peak, on the channel where that is largest
+
+
+def rates(spikes: np.ndarray, gaps: tuple[Span, ...], fs: float) -> tuple[np.ndarray, np.ndarray]:
+    """The spikes that end an interval, and its rate in Hz. An interval with lost samples in it has none."""
+    whole = np.diff(np.searchsorted(np.sort([start for start, _ in gaps]), spikes)) == 0
+    return spikes[1:][whole], fs / np.diff(spikes)[whole]
+
+
+def quality(unit: Unit, gaps: tuple[Span, ...], fs: float) -> Quality:
+    """Pauses are left out of rate and variability."""
+    rates_hz = rates(unit.spikes, gaps, fs)[1]
+    intervals_s = 1 / rates_hz[rates_hz > 1 / PAUSE_S]
+    return Quality(
+        rate_hz=float(np.mean(1 / intervals_s)) if len(intervals_s) else None,
+        interval_cov_pct=float(100 * intervals_s.std(ddof=1) / intervals_s.mean()) if len(intervals_s) > 2 else None,
+        amplitude_uv=float(np.ptp(unit.action_potential, axis=0).max()),
+    )
