@@ -10,7 +10,7 @@ from realtime.engine.client import EngineClient
 from realtime.quality import ChannelQuality
 from realtime.rms import LIVE_WINDOW_S, rms
 
-ASK_EVERY_S = 0.25
+ASK_EVERY_S = 0.15
 
 
 def signal_state(engine: EngineClient) -> dict[str, Any]:
@@ -42,15 +42,12 @@ class Readings:
         """A reading that has not been given before, if one has come."""
         if engine is not self._engine:
             self._engine, self._reply, self._sample = engine, None, -1
-        if self._reply is None:
-            if time.monotonic() - self._asked_s > ASK_EVERY_S:
-                self._asked_s, self._reply = time.monotonic(), engine.ask(self._command, **arguments)
-            return None
-        if not self._reply.done():
-            return None
-        reply, self._reply = self._reply, None
-        # A stopped engine or monitor is reported once by others, and not here at every frame.
-        reading = None if reply.exception() else reply.result()
+        reading = None
+        if self._reply and self._reply.done():
+            # A stopped engine or monitor is reported once by others, and not here at every frame.
+            reading, self._reply = None if self._reply.exception() else self._reply.result(), None
+        if self._reply is None and time.monotonic() - self._asked_s > ASK_EVERY_S:
+            self._asked_s, self._reply = time.monotonic(), engine.ask(self._command, **arguments)
         if reading is None or reading["sample"] == self._sample:
             return None
         self._sample = reading["sample"]

@@ -134,16 +134,16 @@ class SignalsPage(QWidget):
             self.sweep.refresh(
                 engine.rings["raw"], engine.info.fs, view, list(map(int, state["faults"])), state["masked"]
             )
+        self._turn += 1
+        if self._turn % 2:
+            self._refresh_lower(engine)
+        elif self._turn % 4 or self.mode.value is self.sweep:
+            self.quality.refresh(engine, view.placement)
+            self._summarise(engine)
         elif self.mode.value is self.spectrum:
             self.spectrum.refresh(engine.rings["raw"], engine.info.fs, view, state["masked"])
         else:
             self.placement.refresh(engine, self.grid.currentIndex(), view.column or 0)
-        self._turn += 1
-        if self._turn % 2:
-            self._refresh_lower(engine)
-        else:
-            self.quality.refresh(engine, view.placement)
-            self._summarise(engine)
 
     def _refresh_lower(self, engine: EngineClient) -> None:
         has_units = bool(engine.status["units"])

@@ -106,8 +106,8 @@ class GridCheck:
             return True
         rest = np.zeros_like(self._spectra[channel])
         rest[self._band] = own - slope * shared
-        # The taper is nearly level over the middle half.
-        middle = irfft(rest, self._samples)[self._samples // 4 : -self._samples // 4].astype(float)
+        inner = slice(self._samples // 8, -self._samples // 8)  # where the taper can be undone
+        middle = irfft(rest, self._samples)[inner] / np.hanning(self._samples)[inner]
         return bool(np.mean(middle**4) > POPPING_KURTOSIS * np.mean(middle**2) ** 2)
 
     def _find_unlike(self) -> None:

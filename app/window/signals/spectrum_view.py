@@ -14,7 +14,7 @@ from realtime.views import View, derive, power_density
 from ..plots.axes import labelled_plot
 from ..style import BLUE, INK, ORANGE
 
-WINDOW_S, STEP_S, NEW_SHARE = 0.5, 0.25, 0.25
+WINDOW_S, STEP_S, NEW_SHARE = 0.5, 0.15, 0.2
 HIGHEST_HZ = 1000
 MOST_VALUES = 150_000  # beyond this the lanes are thinned out, so that a frame stays short
 
