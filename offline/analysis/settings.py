@@ -45,6 +45,7 @@ class UnitSettings(Strict):
     cv_channels: Counts = (3, 8)
     cv_correlation: Share = 0.9
     cv_m_s: Speeds = (2.0, 6.0)
+    cv_reweighted: bool = True
     least_sil: float = Field(default=0.9, ge=0, le=1)
     most_cov_pct: Positive = 30.0
 

@@ -24,6 +24,22 @@ def load_record(folder: Path) -> dict[str, Any]:
     return read_versioned(folder / RECORD_FILE, FORMAT, VERSION)
 
 
+def latest_analysis(parent: Path) -> Path | None:
+    """Of those that Review has made in a result's or a session's folder."""
+    whole = {number: folder for number, folder in _numbered(parent).items() if is_analysis(folder)}
+    return whole[max(whole)] if whole else None
+
+
+def next_analysis(parent: Path) -> Path:
+    """Each run gets a new folder, so that a report which a paper cites is never replaced."""
+    return parent / f"analysis-{max(_numbered(parent), default=0) + 1}"
+
+
+def _numbered(parent: Path) -> dict[int, Path]:
+    endings = {folder.name.removeprefix("analysis-"): folder for folder in parent.glob("analysis-*")}
+    return {int(ending): folder for ending, folder in endings.items() if ending.isdecimal()}
+
+
 def is_stale(folder: Path, edits_digest: str) -> bool:
     """Whether the units or the choices have been edited since. The digest is `offline.editing.edits_digest`'s."""
     return load_record(folder).get("edits_digest") != edits_digest

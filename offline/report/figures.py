@@ -65,7 +65,7 @@ def draw_raster(axes: Axes, trains: Sequence[tuple[int, np.ndarray]]) -> None:
     for row, (unit, times) in enumerate(trains):
         ticks = np.tile([row - 0.4, row + 0.4, np.nan], len(times))
         axes.plot(np.repeat(times, 3), ticks, color=unit_colour(unit), linewidth=0.5, rasterized=many)
-    step = max(-(-len(trains) // 16), 1)
+    step = max(-(-len(trains) // 12), 1)
     axes.set_yticks(range(0, len(trains), step), [str(unit) for unit, _ in trains[::step]])
     axes.set_ylabel("Unit")
 

@@ -64,7 +64,7 @@ def heading(name: str) -> str:
     stem, unit, _ = _unit_of(name)
     first, *others = stem.split("_")
     words = [WORDS.get(first, first[:1].upper() + first[1:]), *(WORDS.get(word, word) for word in others)]
-    text = re.sub(r"(\d)ms$", r"\1 ms", " ".join(words))
+    text = re.sub(r"(\d)ms$", "\\1\xa0ms", " ".join(words))
     return f"{text} ({unit})" if unit else text
 
 
@@ -110,7 +110,7 @@ def displayed(table: Table) -> dict[str, Any]:
         "kind": "table",
         "title": table.title,
         "file": f"{table.name}.tsv",
-        "headings": [heading(name) for name in names],
+        "headings": [heading(name).replace(" (", "\n(").replace("% ", "%\xa0") for name in names],
         "is_text": [any(isinstance(row.get(name), str) for row in rows) for name in names],
         "rows": cells,
         "footnotes": list(reasons),

@@ -1,9 +1,9 @@
 """Delays between channels, to a fraction of a sample."""
 
 import numpy as np
-from scipy.fft import next_fast_len, rfft
+from scipy.fft import irfft, next_fast_len, rfft
 
-LAG_STEP = 0.25  # samples; a parabola through three such steps is exact enough
+LAGS_PER_SAMPLE = 4  # a parabola through three such steps is exact enough
 NEWTON_STEPS = 12
 TAPER_PASSES = 3
 TAPER_SHARE = 0.15
@@ -15,10 +15,10 @@ def neighbour_correlations(signals: np.ndarray, longest: float, apart: int = 1) 
     At a positive lag the later channel follows the earlier. A pair with a flat or NaN channel gives zeros.
     """
     spectra, radians = _unit_spectra(signals - signals.mean(axis=0), longest)
-    steps = int(np.ceil(longest / LAG_STEP))
-    lags = np.arange(-steps, steps + 1) * LAG_STEP
+    reach, length = int(np.ceil(longest * LAGS_PER_SAMPLE)), LAGS_PER_SAMPLE * round(2 * np.pi / radians[1])
+    steps = np.arange(-reach, reach + 1)
     cross = spectra[:, :-apart].conj() * spectra[:, apart:]
-    return lags, (np.exp(1j * np.outer(lags, radians)) @ cross).real
+    return steps / LAGS_PER_SAMPLE, irfft(cross, length, axis=0)[steps] * length / 2
 
 
 def neighbour_delays(signals: np.ndarray, longest: float, apart: int = 1) -> tuple[np.ndarray, np.ndarray]:
@@ -27,7 +27,7 @@ def neighbour_delays(signals: np.ndarray, longest: float, apart: int = 1) -> tup
     best = np.clip(correlations.argmax(axis=0), 1, len(lags) - 2)
     before, peak, after = (correlations[best + step, np.arange(len(best))] for step in (-1, 0, 1))
     curvature = np.minimum(before - 2 * peak + after, -1e-12)
-    return lags[best] + LAG_STEP * np.clip((before - after) / (2 * curvature), -1, 1), peak
+    return lags[best] + np.clip((before - after) / (2 * curvature), -1, 1) / LAGS_PER_SAMPLE, peak
 
 
 def common_delay(signals: np.ndarray, longest: float) -> tuple[float, float]:

@@ -3,10 +3,10 @@
 import numpy as np
 
 from drivers.grids import VELOCITY
-from drivers.recording import Recording
+from drivers.recording import Recording, Span
 from offline.analysis.choices.model import Choices
-from offline.analysis.inputs.signals import masked_on, raw_emg
-from offline.analysis.methods.potentials import choose_unit_electrodes, triggered_average
+from offline.analysis.inputs.signals import masked_on
+from offline.analysis.methods.potentials import choose_unit_electrodes
 from offline.analysis.settings import UnitSettings
 from offline.result import Unit
 
@@ -14,7 +14,7 @@ MOST_TRIGGERS = 1000
 ENOUGH_IN_HOLDS = 50
 
 
-def spikes_in(spikes: np.ndarray, spans: list[tuple[int, int]]) -> np.ndarray:
+def spikes_in(spikes: np.ndarray, spans: list[Span]) -> np.ndarray:
     return np.concatenate([spikes[:0], *(spikes[slice(*np.searchsorted(spikes, span))] for span in spans)])
 
 
@@ -26,16 +26,20 @@ def trigger_windows(recording: Recording, choices: Choices, unit: Unit, settings
     voluntary = [c for c in choices.contractions if not c.is_evoked]
     contractions = [c for c in voluntary if len(spikes_in(unit.spikes, [c.span])) and c.is_graded] or voluntary
     spikes = spikes_in(unit.spikes, [c.hold for c in contractions if c.hold])
-    if len(spikes) < ENOUGH_IN_HOLDS:
-        spikes = spikes_in(unit.spikes, [c.span for c in voluntary])
+    # At the start of a push all units fire together, and would end up in each other's averages.
+    if len(spikes) < (ENOUGH_IN_HOLDS if any(c.is_graded for c in contractions) else settings.least_triggers):
+        spikes = spikes_in(unit.spikes, [c.span for c in contractions])
     half = round(settings.potential_ms * recording.fs / 2000)
     spikes = spikes[(spikes >= half) & (spikes + half < recording.samples)]
+    for start, stop in recording.gaps:
+        spikes = spikes[(spikes + half < start) | (spikes - half >= stop)]
     spikes = spikes[:: max(-(-len(spikes) // MOST_TRIGGERS), 1)]
     windows = np.empty((len(spikes), 2 * half + 1, recording.emg_channels), np.float32)
     for window, spike in zip(windows, spikes.tolist(), strict=True):
-        window[:] = raw_emg(recording, (spike - half, spike + half + 1))
+        window[:] = recording.emg(spike - half, spike + half + 1)
     windows[:, :, list(choices.masked_channels)] = 0.0
-    return windows[np.isfinite(windows).all(axis=(1, 2))]
+    finite = np.isfinite(windows).all(axis=(1, 2))
+    return windows if finite.all() else windows[finite]
 
 
 def electrodes_for(
@@ -68,4 +72,4 @@ def unit_electrodes(
     windows = trigger_windows(recording, choices, unit, settings)
     if len(windows) < settings.least_triggers:
         return choices.unit_cv_electrodes.get(unit.id, ())
-    return electrodes_for(recording, choices, unit, triggered_average(windows).mean, settings)
+    return electrodes_for(recording, choices, unit, windows.mean(axis=0), settings)

@@ -19,6 +19,7 @@ from offline.analysis.settings import AnalysisSettings
 from offline.editing import edits_digest, load_corrections
 from offline.formats.imported import open_with_units
 from offline.result import Result, Unit
+from offline.session_results import results_home
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,7 +108,7 @@ def open_source(
 ) -> Source:
     """`path` is a result, a session or any recording. A reviewer's edits and corrections are applied."""
     opened = open_with_units(path, **read_options)
-    edits = opened.folder or opened.recording.path
+    edits = opened.folder or results_home(opened.recording.path)
     digest = edits_digest(edits)
     source = source_of(opened.recording, opened.result, settings, load_corrections(edits), needle)
     return replace(source, folder=opened.folder, digest=digest)

@@ -47,7 +47,10 @@ def smoothed_rate(spikes_s: np.ndarray, intervals_ms: np.ndarray, window_s: floa
     s0, s1, s2 = ((weights * offsets**power).sum(axis=1) for power in range(3))
     y0, y1 = ((weights * rates[near] * offsets**power).sum(axis=1) for power in range(2))
     spread = np.where((stops - firsts >= 3) & (s0 * s2 > s1**2), s0 * s2 - s1**2, np.nan)
-    return SmoothedRate(spikes_s, (s2 * y0 - s1 * y1) / spread)
+    # Beside a pause the line reaches far past its last rate, so it may not leave the range of the rates it saw.
+    seen = np.where(inside, rates[near], np.nan)
+    lowest, highest = np.fmin.reduce(seen, axis=1), np.fmax.reduce(seen, axis=1)
+    return SmoothedRate(spikes_s, np.clip((s2 * y0 - s1 * y1) / spread, 0.95 * lowest, 1.05 * highest))
 
 
 def delta_f(

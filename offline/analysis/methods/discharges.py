@@ -80,10 +80,12 @@ def edge_rates_hz(intervals: np.ndarray, discharges: int = 4) -> tuple[float, fl
     return first, last
 
 
-def typical_interval_ms(intervals: np.ndarray) -> float:
+def typical_interval_ms(intervals: np.ndarray, longest_pause_ms: float = 200.0) -> float:
     """The mean of the histogram's main peak, so that a missed discharge does not count (Masuda and De Luca 1991)."""
     intervals = intervals[np.isfinite(intervals)]
     if len(intervals) < 3:
         return Missing("fewer than 3 intervals in the steady span")
     middle = np.sort(intervals)[len(intervals) // 2]
+    if middle > longest_pause_ms:
+        return Missing("it fires only now and then in the steady span")
     return float(intervals[np.abs(intervals - middle) <= middle / 2].mean())

@@ -1,9 +1,10 @@
 """A unit's action potential on the skin, and how fast it travels."""
 
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.ndimage import gaussian_filter1d
 
 from drivers.grids import Grid
 from realtime.measures.delays import neighbour_delays
@@ -20,6 +21,9 @@ from realtime.measures.velocity import (
 UNIT_M_S = (2.0, 6.0)
 TRAVEL_MS = 30.0  # of the average; beyond it there is only noise, and the unit's next discharge
 MOST_UNEVEN = 0.2  # how far one delay may lie from its run's mean
+MOMENT_MS = 1.0
+REWEIGHTINGS = 12
+PERFECT_MISFIT = 1e-3  # no moment counts as better explained than this
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +62,7 @@ def choose_unit_electrodes(
     """
     if grid.pitch_mm is None:
         return ()
+    slowest, fastest = _widened(plausible_m_s)
     best: tuple[tuple[int, float], tuple[int, ...]] = ((0, 0.0), ())
     for line in electrode_lines(grid, masked):
         if len(line) < counts[0] + 2:
@@ -69,7 +74,7 @@ def choose_unit_electrodes(
                 run = slice(first, first + pairs)
                 delay = float(delays[run].mean())
                 speed = grid.pitch_mm * fs / 1000 / max(abs(delay), 1e-9)
-                if correlations[run].min() > least_correlation and plausible_m_s[0] <= speed <= plausible_m_s[1]:
+                if correlations[run].min() > least_correlation and slowest <= speed <= fastest:
                     unevenness = float(np.abs(delays[run] / delay - 1).max())
                     if unevenness <= MOST_UNEVEN:
                         merit = float(correlations[run].mean()) - unevenness / 2
@@ -78,10 +83,55 @@ def choose_unit_electrodes(
 
 
 def unit_velocity(
-    electrodes: np.ndarray, fs: float, pitch_mm: float, plausible_m_s: tuple[float, float] = UNIT_M_S
+    electrodes: np.ndarray,
+    fs: float,
+    pitch_mm: float,
+    plausible_m_s: tuple[float, float] = UNIT_M_S,
+    reweighted: bool = True,
 ) -> Velocity:
-    """By multichannel maximum likelihood, from the potential as samples x consecutive electrodes."""
-    return conduction_velocity(_around_peak(travelling_signals(electrodes), fs), fs, pitch_mm, plausible_m_s)
+    """From the potential as samples x consecutive electrodes.
+
+    Multichannel maximum likelihood gives the start. With `reweighted`, the moments of pure travel then decide.
+    """
+    signals = travelling_signals(np.asarray(electrodes, float))
+    start = conduction_velocity(_around_peak(signals, fs), fs, pitch_mm, _widened(plausible_m_s))
+    cv_m_s, m_s_at_one_sample = start.cv_m_s, pitch_mm * fs / 1000
+    if reweighted and not start.reason:
+        delay = _delay_in_travel(signals, start.direction * m_s_at_one_sample / cv_m_s, MOMENT_MS * fs / 1000)
+        cv_m_s = m_s_at_one_sample / max(delay * start.direction, 1e-9)
+    if start.reason.startswith("outside") or cv_m_s < plausible_m_s[0] or cv_m_s > plausible_m_s[1]:
+        return Velocity(correlation=start.correlation, reason="outside {:g} to {:g} m/s".format(*plausible_m_s))
+    return replace(start, cv_m_s=cv_m_s)
+
+
+def _delay_in_travel(signals: np.ndarray, delay: float, moment: float) -> float:
+    """The delay between neighbours, with each moment weighted by how well a delay alone explains it.
+
+    A potential does not travel while it is born at the end plate, or dies at the tendon. Those moments reach all
+    channels at once, and would make a deep or short unit seem a tenth or more too fast.
+    """
+    samples = len(signals)
+    spectra = np.fft.rfft(signals - signals.mean(axis=0), 2 * samples, axis=0)
+    turn = 1j * np.pi * np.arange(len(spectra))[:, None] / samples
+    weights = np.ones((samples, 1))
+    for _ in range(REWEIGHTINGS):
+        halves = spectra[:, :-1] * np.exp(-turn * delay / 2), spectra[:, 1:] * np.exp(turn * delay / 2)
+        earlier, later = (np.fft.irfft(half, axis=0)[:samples] for half in halves)
+        # Amplitude changes along the fibres too.
+        balance = ((weights * later**2).sum(axis=0) / np.maximum((weights * earlier**2).sum(axis=0), 1e-30)) ** 0.25
+        balance = np.maximum(balance, 1e-3)
+        earlier, later = earlier * balance, later / balance
+        slope = np.fft.irfft(turn * (halves[0] * balance + halves[1] / balance) / 2, axis=0)[:samples]
+        misfit = gaussian_filter1d(((later - earlier) ** 2).sum(axis=1), moment)
+        energy = gaussian_filter1d((earlier**2 + later**2).sum(axis=1), moment)
+        weights = ((misfit + 1e-9 * energy.max()) / (energy + 1e-9 * energy.max()) + PERFECT_MISFIT)[:, None] ** -2
+        delay -= float(np.clip((weights * (later - earlier) * slope).sum() / (weights * slope**2).sum(), -0.5, 0.5))
+    return delay
+
+
+def _widened(plausible_m_s: tuple[float, float]) -> tuple[float, float]:
+    """For first estimates, which err on the fast side."""
+    return plausible_m_s[0], 1.3 * plausible_m_s[1]
 
 
 def pair_velocity(

@@ -144,6 +144,8 @@ class Push:
         if self._amplitude is not None:
             velocity = global_velocity(self.source, self._cv_grid, self._cv_emg[slice(*cv_window)])
             rms, cv = mean_rms_uv(self._amplitude[part]), or_missing(velocity.cv_m_s, velocity.reason)
+            if self._start + sum(cv_window) / 2 < (self.contraction.emg_onset or 0):
+                cv = Missing("the muscle is still at rest")
         return {
             **self.source.force.columns("force", force),
             "force_pct_peak": scaled(force, 100 / self._peak),

@@ -68,11 +68,9 @@ def measure_units(source: Source, progress: Progress = silent) -> UnitResults:
     for number, unit in enumerate(source.units):
         progress(number / len(source.units), "Measuring the units")
         active = [c for c in voluntary if len(spikes_in(unit.spikes, [c.span]))]
-        trial_rows += [
-            {"unit": unit.id, "trial": c.index, "kind": c.kind, **_firing(source, unit, [c])} for c in active
-        ]
         firing = _firing(source, unit, [c for c in active if c in counted])
         shape, column = _shape(source, unit)
+        trial_rows += [_trial_row(source, unit, c, shape, column, alone=len(active) == 1) for c in active]
         if column:
             columns[unit.id] = column
         sil = or_missing(unit.sil, "the unit came without one")
@@ -88,6 +86,34 @@ def measure_units(source: Source, progress: Progress = silent) -> UnitResults:
         Table("unit_trials", "Units in each trial", trial_rows, columns=("unit", "trial"), why_empty=NO_UNITS),
         columns,
     )
+
+
+def _trial_row(
+    source: Source, unit: Unit, contraction: Contraction, shape: dict[str, Any], column: Column | None, alone: bool
+) -> dict[str, Any]:
+    """Amplitude and velocity come from this trial's discharges, on the electrodes chosen for the unit as a whole."""
+    amplitude, cv = shape["amplitude_uv"], shape["cv_m_s"]
+    if not alone and not isinstance(amplitude, Missing):
+        settings, choices = source.settings.units, source.choices.model_copy(update={"contractions": (contraction,)})
+        windows = trigger_windows(source.recording, choices, unit, settings)
+        if len(windows) < settings.least_triggers:
+            amplitude = cv = Missing(f"fewer than {settings.least_triggers} discharges to average")
+        else:
+            potential = windows.mean(axis=0)
+            amplitude = _amplitude_uv(source, unit, potential)
+            if column and column.cv_electrodes:
+                velocity = _velocity(source, potential, column.cv_electrodes)
+                cv = or_missing(velocity.cv_m_s, velocity.reason)
+    path = next((trial.path for trial in source.recording.trials if trial.index == contraction.index), ())
+    return {
+        "unit": unit.id,
+        "trial": contraction.index,
+        "kind": contraction.kind,
+        "level_pct_mvc": max((float(level) for _, level in path), default=Missing("no target was recorded")),
+        **_firing(source, unit, [contraction]),
+        "amplitude_uv": amplitude,
+        "cv_m_s": cv,
+    }
 
 
 def _meets_criteria(source: Source, sil: float, cov_pct: float) -> bool | float:
@@ -129,7 +155,9 @@ def _firing(source: Source, unit: Unit, contractions: Sequence[Contraction]) -> 
         "derecruitment_rate_hz": mean_of((last for _, last in edges), quiet),
         "hold_rate_hz": steady.mean_hz if holds else NO_HOLD,
         "hold_cov_pct": steady.cov_pct if holds else NO_HOLD,
-        "hold_interval_ms": discharges.typical_interval_ms(np.concatenate(held)) if holds else NO_HOLD,
+        "hold_interval_ms": discharges.typical_interval_ms(np.concatenate(held), settings.longest_pause_ms)
+        if holds
+        else NO_HOLD,
     }
     spike_count = len(spikes_in(unit.spikes, [c.span for c in contractions]))
     return {"spikes": spike_count, **(values if contractions else dict.fromkeys(values, Missing(quiet)))}
@@ -146,23 +174,15 @@ def _shape(source: Source, unit: Unit) -> tuple[dict[str, Any], Column | None]:
         return nothing("no usable EMG channel")
     if len(windows) < settings.least_triggers:
         return nothing(f"fewer than {settings.least_triggers} discharges to average")
-    potential, own = potentials.triggered_average(windows).mean, recording.grids[unit.grid_index]
-    amplitude = potentials.peak_to_peak_uv(potential[:, own.channels][:, usable_channels(own, masked)])
+    potential, own = windows.mean(axis=0), recording.grids[unit.grid_index]
+    amplitude = _amplitude_uv(source, unit, potential)
     electrodes = electrodes_for(recording, source.choices, unit, potential, settings)
     placement = recording.grids[grid_of(electrodes[0], recording)] if electrodes else own
     pitch_mm, local_mask = placement.grid.pitch_mm, masked_on(placement, masked)
     if pitch_mm is None:
         return nothing("the grid's layout or spacing is unknown")[0] | {"amplitude_uv": amplitude}, None
     lines = [[placement.first_channel + c for c in line] for line in electrode_lines(placement.grid, local_mask)]
-    if set(electrodes) & set(masked):
-        velocity = Velocity(reason="one of its electrodes is masked")
-    elif electrodes:
-        velocity = potentials.unit_velocity(potential[:, list(electrodes)], source.fs, pitch_mm, settings.cv_m_s)
-    else:
-        velocity = Velocity(
-            reason=f"no {settings.cv_channels[0]} neighbouring double differentials correlate above "
-            f"{settings.cv_correlation:g} at an even {settings.cv_m_s[0]:g} to {settings.cv_m_s[1]:g} m/s"
-        )
+    velocity = _velocity(source, potential, electrodes)
     searched = [potential[:, line] for line in lines]
     pair = potentials.pair_velocity(searched, source.fs, pitch_mm, source.settings.emg.pair_apart, settings.cv_m_s)
     zone = innervation_zone(potential[:, placement.channels], placement.grid, source.fs, local_mask)
@@ -180,3 +200,24 @@ def _shape(source: Source, unit: Unit) -> tuple[dict[str, Any], Column | None]:
     if len(line) < 2:
         return values, None
     return values, Column(potentials.triggered_average(np.diff(windows[:, :, line])), tuple(line), electrodes)
+
+
+def _amplitude_uv(source: Source, unit: Unit, potential: np.ndarray) -> float:
+    own = source.recording.grids[unit.grid_index]
+    return potentials.peak_to_peak_uv(
+        potential[:, own.channels][:, usable_channels(own, source.choices.masked_channels)]
+    )
+
+
+def _velocity(source: Source, potential: np.ndarray, electrodes: tuple[int, ...]) -> Velocity:
+    settings = source.settings.units
+    if not electrodes:
+        return Velocity(
+            reason=f"no {settings.cv_channels[0]} neighbouring double differentials correlate above "
+            f"{settings.cv_correlation:g} at an even {settings.cv_m_s[0]:g} to {settings.cv_m_s[1]:g} m/s"
+        )
+    if set(electrodes) & set(source.choices.masked_channels):
+        return Velocity(reason="one of its electrodes is masked")
+    pitch_mm = source.recording.grids[grid_of(electrodes[0], source.recording)].grid.pitch_mm or 0.0
+    line = potential[:, list(electrodes)]
+    return potentials.unit_velocity(line, source.fs, pitch_mm, settings.cv_m_s, settings.cv_reweighted)

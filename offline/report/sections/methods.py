@@ -89,6 +89,11 @@ def _units(analysis: Analysis) -> Sentences:
         f"{settings.cv_channels[1]} double differentials with even delays and correlations above "
         f"{settings.cv_correlation:g}, and kept if {settings.cv_m_s[0]:g}–{settings.cv_m_s[1]:g} m/s."
     )
+    if settings.cv_reweighted:
+        yield (
+            "The delay was refined by weighting each moment by how well a delay alone explained it, "
+            "to lessen the effect of the end plate and the tendon."
+        )
 
 
 def _pushes(analysis: Analysis) -> Sentences:

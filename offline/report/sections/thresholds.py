@@ -7,14 +7,14 @@ import numpy as np
 
 from offline.analysis.choices import Contraction
 from offline.analysis.results import Analysis
-from offline.analysis.table import Table
+from offline.analysis.table import Row, Table
 from offline.report.document import Block, Figure, Section
 from offline.report.figures import BLUE, INK, LINE, MUTED, ORANGE, Drawing, new_figure, panels, unit_colour
 from offline.report.sections.traces import draw_force, has_values
 from offline.report.wording import heading, number
 
 MOST_TRIALS = 6
-UNITS_PER_FIGURE, MOST_UNITS = 15, 60
+PER_ROW, UNITS_PER_FIGURE, MOST_UNITS = 6, 18, 72
 
 
 def thresholds_section(analysis: Analysis) -> Section | None:
@@ -65,10 +65,12 @@ def _global_velocity(analysis: Analysis, trials: list[Contraction]) -> Drawing:
     return drawing
 
 
-def _potentials(analysis: Analysis, rows: list) -> Drawing:
+def _potentials(analysis: Analysis, rows: list[Row]) -> Drawing:
     source = analysis.source
-    drawing, all_axes = panels(len(rows), 5, 2.5)
-    for axes, row in zip(all_axes, rows, strict=True):
+    drawing, all_axes = panels(max(len(rows), PER_ROW), PER_ROW, 2.3)
+    for spare in all_axes[len(rows) :]:
+        spare.set_axis_off()
+    for axes, row in zip(all_axes, rows, strict=False):
         column = analysis.units.columns[row["unit"]]
         mean, band = column.average.mean, source.settings.units.band_sd * column.average.sd
         times_ms = 1000 * (np.arange(len(mean)) - len(mean) // 2) / source.fs
@@ -79,7 +81,7 @@ def _potentials(analysis: Analysis, rows: list) -> Drawing:
             axes.fill_between(times_ms, trace - spread, trace + spread, color=colour, alpha=0.3, linewidth=0)
             axes.plot(times_ms, trace, color=colour, linewidth=0.7)
         velocity = f"{number(row['cv_m_s'], 2)} m/s" if np.isfinite(row["cv_m_s"]) else "CV n/a"
-        axes.set_title(f"Unit {row['unit']}: {velocity}\nN = {row['triggers']}, {uv_per_row:.0f} µV a row", fontsize=7)
+        axes.set_title(f"Unit {row['unit']}: {velocity}\nN = {row['triggers']}, {uv_per_row:.0f} µV/row", fontsize=6.5)
         axes.set_yticks([])
         axes.spines["left"].set_visible(False)
     drawing.supxlabel("Time from the discharge (ms)", fontsize=8)

@@ -2,8 +2,11 @@
 
 from functools import partial
 
+import numpy as np
+
 from offline.analysis.choices import Contraction
 from offline.analysis.choices.unit_potentials import spikes_in
+from offline.analysis.methods.delta_f import LONGEST_INTERVAL_MS
 from offline.analysis.results import Analysis
 from offline.analysis.table import Table
 from offline.report.document import Block, Figure, Section
@@ -59,7 +62,11 @@ def _trial(analysis: Analysis, contraction: Contraction, rates: Table) -> Drawin
     recruited.sort(key=lambda unit: times_s[units == unit.id][0])
     draw_raster(axes[1, 0], [(unit.id, spikes_in(unit.spikes, [contraction.span]) / source.fs) for unit in recruited])
     for unit in recruited:
-        axes[2, 0].plot(times_s[units == unit.id], rates_hz[units == unit.id], color=unit_colour(unit.id), lw=0.8)
+        times, hertz = times_s[units == unit.id], rates_hz[units == unit.id]
+        pauses = np.flatnonzero(np.diff(times) > LONGEST_INTERVAL_MS / 1000) + 1
+        axes[2, 0].plot(
+            *(np.insert(each, pauses, np.nan) for each in (times, hertz)), color=unit_colour(unit.id), lw=0.8
+        )
     axes[2, 0].set(xlabel="Time (s)", ylabel="Smoothed rate (Hz)")
     drawing.align_ylabels()
     return drawing
