@@ -64,8 +64,10 @@ class LabJackU6:
         self._device = self._choose()
         try:
             with _explained():
-                self._stop()  # first, since calibration must not be read while an old stream is running
-                self._prepare()
+                refused = self._refuses_to_prepare()
+                # Calibration cannot be read while a stream that another program left is running.
+                if self._stop() or refused:
+                    self._prepare()
                 _ask(self._device, self._scan.command(), 8)
                 self._reader = wire.PacketReader(self._scan.samples_per_packet)
                 self._ask_short(wire.START)
@@ -115,12 +117,22 @@ class LabJackU6:
         self._constants = [constant for reply in replies for constant in wire.constants_in(reply)]
         _ask(self._device, wire.timers_off(), 16)
 
-    def _stop(self) -> None:
-        with suppress(wire.StreamError):  # it may not have been streaming
+    def _refuses_to_prepare(self) -> bool:
+        with suppress(wire.StreamError, DeviceError, usb.core.USBTimeoutError):
+            self._prepare()
+            return False
+        return True
+
+    def _stop(self) -> bool:
+        """Whether it was streaming."""
+        streaming = False
+        with suppress(wire.StreamError):
             self._ask_short(wire.STOP)
+            streaming = True
         for _ in range(MOST_STALE_PACKETS):  # old firmware leaves packets behind
             if not self._packet(0.01, 64):
-                return
+                break
+        return streaming
 
     def _packet(self, timeout_s: float, size: int | None = None) -> bytes:
         try:
