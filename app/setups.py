@@ -27,6 +27,11 @@ class SetUp(BaseModel):
     calibrated: str | None = None  # the date
 
 
+def force_source(settings: DeviceSettings) -> str:
+    """What a calibration belongs to: a force input, or else the amplifier."""
+    return settings.force.name if settings.force else settings.name
+
+
 def setups_folder() -> Path:
     return user_config_path("myoloop", appauthor=False) / "setups"
 

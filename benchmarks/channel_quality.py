@@ -19,7 +19,7 @@ WINDOW_STARTS_S = {"rest": 0.0, "20% MVC": 3.5, "70% MVC": 8.5}
 
 
 def simulated(seeds):
-    named, windows, false_alarms, sound = Counter(), Counter(), 0, 0
+    named, windows, false_alarms, sound, doubts = Counter(), Counter(), 0, 0, 0
     for seed in range(seeds):
         code = GRIDS[seed % len(GRIDS)]
         size = load_grid(code).size
@@ -30,7 +30,8 @@ def simulated(seeds):
         for effort, start_s in WINDOW_STARTS_S.items():
             emg = recording.emg(*recording.span(start_s, start_s + 2))
             full_scale_uv = recording.full_scale_counts * recording.uv_per_count
-            faults = assess_channels(emg, recording.fs, recording.grids, full_scale_uv).faults
+            quality = assess_channels(emg, recording.fs, recording.grids, full_scale_uv)
+            faults, doubts = quality.faults, doubts + len(quality.likelier_layouts)
             windows[effort] += 1
             named.update((fault, effort) for fault, channel in channels.items() if faults.get(channel) == NAMES[fault])
             false_alarms += len(set(faults) - set(channels.values()))
@@ -40,7 +41,7 @@ def simulated(seeds):
         print(
             f"| {fault} | {name} | " + " | ".join(f"{named[fault, each]} of {windows[each]}" for each in windows) + " |"
         )
-    print(f"\nSound channels flagged: {false_alarms} of {sound}")
+    print(f"\nSound channels flagged: {false_alarms} of {sound}; right layouts doubted: {doubts} of {windows.total()}")
 
 
 def real(path):

@@ -10,7 +10,7 @@ from realtime.measures.innervation import innervation_zone
 from realtime.measures.velocity import Velocity, choose_electrodes, conduction_velocity, travelling_signals
 
 SNAPSHOT_S = 0.05
-GOOD_CORRELATION = 0.8
+GOOD_CORRELATION = 0.7
 FASTEST_ALIGNED_M_S = 6.5  # an array that lies across the fibres sees too short a delay
 
 

@@ -25,7 +25,8 @@ def recall(name: str | None, given: "DeviceSettings") -> "tuple[DeviceSettings, 
         return given, None
     from drivers.device import DeviceSettings
 
-    from ..setups import load_setup
+    from ..setups import force_source, load_setup
+    from .output import show_notices
 
     setup, default = load_setup(name), DeviceSettings()
     changes = {field: value for field, value in given if value != getattr(default, field)}
@@ -35,6 +36,11 @@ def recall(name: str | None, given: "DeviceSettings") -> "tuple[DeviceSettings, 
         settings = given.model_copy(update={"grids": changes.get("grids", setup.device.grids)})
     if settings.name not in ("sim", "replay"):  # only they can run unpaced
         settings = settings.model_copy(update={"speed": 1.0})
+    # A set-up that 'calibrate' made has only the default device, and so holds for any.
+    if setup.load_cell.newtons_per_unit and force_source(setup.device) not in (force_source(settings), default.name):
+        show_notices([f"The set-up's calibration is for {force_source(setup.device)}, so it is not used."])
+        cell = setup.load_cell.model_copy(update={"newtons_per_unit": None, "loads": ()})
+        setup = setup.model_copy(update={"load_cell": cell, "calibrated": None})
     return settings, setup
 
 
@@ -132,7 +138,7 @@ def check(path: shared.RecordingPath, grid: shared.GridCode = None, fs: shared.R
     quality = assess_recording(recording)
     if not quality.checked:
         raise MyoloopError(f"{path} has no half second without a gap, which is too little to judge. Record longer.")
-    print(f"{recording.emg_channels - len(quality.faults)} of {recording.emg_channels} channels are sound.")
+    print(f"{recording.emg_channels - len(quality.faults)} of {recording.emg_channels} channels are good.")
     for notice in quality.notices():
         print(notice)
     if recording.masked_channels:

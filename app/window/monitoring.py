@@ -21,7 +21,8 @@ def signal_state(engine: EngineClient) -> dict[str, Any]:
 def live_quality(engine: EngineClient) -> ChannelQuality:
     state = signal_state(engine)
     faults = {int(channel): fault for channel, fault in state["faults"].items()}
-    return ChannelQuality(faults, engine.info.grids, state.get("mains_hz"), state["checked"])
+    layouts = dict(state.get("likelier_layouts", ()))
+    return ChannelQuality(faults, engine.info.grids, state.get("mains_hz"), state["checked"], layouts)
 
 
 def live_rms_uv(engine: EngineClient) -> np.ndarray:

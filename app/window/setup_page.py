@@ -11,9 +11,9 @@ from drivers.grids import in_sequence
 
 from ..controller import Event, SessionController
 from ..places import data_folder
-from ..setups import LONGEST_NAME, SetUp, delete_setup, load_setup, save_setup, setup_names
+from ..setups import LONGEST_NAME, SetUp, delete_setup, force_source, load_setup, save_setup, setup_names
 from .controls import Card, button, label, row, say
-from .setup.device_fields import DevicePanel
+from .devices.panel import DevicePanel
 from .setup.grids_card import GridsCard
 from .setup.load_cell_card import LoadCellCard
 
@@ -93,7 +93,7 @@ class SetupPage(QWidget):
         """`settings` stands in for the set-up's own, where the command line has changed them."""
         settings = settings or setup.device
         self._show_settings(settings)
-        self.load_cell.recall(setup.load_cell, setup.calibrated, settings.name)
+        self.load_cell.recall(setup.load_cell, setup.calibrated, force_source(settings))
         self.name.setText(setup.name)
         self._list_setups(setup.name)
         say(self.note, "Recalled. Tare the load cell before the session.")

@@ -80,9 +80,9 @@ class SignalsPage(QWidget):
         self._sweep_controls = (label("Spacing"), self.lane, label("Sweep"), self.span)
         self._note = label(role="hint")
         card = Card()
-        for widget in (self.mode, self.grid, self.column):
-            card.header.addWidget(widget)
-        card.header.setStretch(1, 50)
+        card.header.addWidget(self.mode)
+        card.header.addWidget(self.grid, 50)
+        card.header.addWidget(self.column)
         card.header.addStretch(1)
         card.header.addWidget(self.montage)
         card.body.addWidget(self._stack, 1)

@@ -78,9 +78,13 @@ class SignalMonitor(Tap):
         """Pass a change of masks or faults on to the decoder, the session's log and the windows."""
         acquisition, masks = self._acquisition, self.masks
         record, faults = masks.record(), {str(channel): fault for channel, fault in sorted(masks.faults.items())}
-        self._state = {"masked": record["channels"], "faults": faults, "mains_hz": masks.mains_hz}
-        self._state |= {key: record[key] for key in ("automatic", "by_hand", "kept_by_hand")} | {
-            "checked": masks.checked
+        self._state = {
+            "masked": record["channels"],
+            **{key: record[key] for key in ("automatic", "by_hand", "kept_by_hand")},
+            "faults": faults,
+            "mains_hz": masks.mains_hz,
+            "checked": masks.checked,
+            "likelier_layouts": list(masks.likelier_layouts.items()),
         }
         if masks.channels != acquisition.live.masked:
             acquisition.live.set_masked(masks.channels)

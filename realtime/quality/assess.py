@@ -29,12 +29,14 @@ def assess_channels(
         return ChannelQuality({}, grids, checked=False)
     limits = np.broadcast_to(np.inf if full_scale_uv is None else np.abs(full_scale_uv), emg_uv.shape[1])
     faults: dict[int, Fault] = {}
-    mains_hz = None
+    mains_hz, layouts = None, {}
     for placement in grids:
         check = GridCheck(emg_uv[:, placement.channels], arrived, fs, placement.grid, limits[placement.channels])
         faults |= {placement.first_channel + channel: fault for channel, fault in sorted(check.faults.items())}
         mains_hz = mains_hz or check.mains_hz
-    return ChannelQuality(faults, grids, mains_hz)
+        if check.likelier_layout:
+            layouts[placement.first_channel] = check.likelier_layout
+    return ChannelQuality(faults, grids, mains_hz, likelier_layouts=layouts)
 
 
 def assess_recording(recording: Recording, spans: Sequence[Span] | None = None) -> ChannelQuality:
@@ -53,7 +55,9 @@ def assess_recording(recording: Recording, spans: Sequence[Span] | None = None) 
             faults[channel] = seen.most_common(1)[0][0]
     frequencies = Counter(verdict.mains_hz for verdict in verdicts if verdict.mains_hz)
     mains_hz = frequencies.most_common(1)[0][0] if "mains" in faults.values() else None
-    return ChannelQuality(faults, recording.grids, mains_hz, checked=bool(verdicts))
+    doubts = Counter(doubt for verdict in verdicts for doubt in verdict.likelier_layouts.items())
+    layouts = {first: code for (first, code), count in doubts.items() if count >= LASTING_SHARE * len(verdicts)}
+    return ChannelQuality(faults, recording.grids, mains_hz, bool(verdicts), layouts)
 
 
 def _windows(recording: Recording, spans: Sequence[Span]) -> list[Span]:

@@ -1,7 +1,7 @@
 """What can be wrong with a channel, and what usually mends it."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
 from drivers.grids import Placement
@@ -66,6 +66,7 @@ class ChannelQuality:
     grids: Sequence[Placement]
     mains_hz: int | None = None
     checked: bool = True  # False if there were too few samples to judge
+    likelier_layouts: Mapping[int, str] = field(default_factory=dict)  # by the grid's first channel
 
     def findings(self) -> list[Finding]:
         found = []
@@ -85,9 +86,16 @@ class ChannelQuality:
         return f"Mains ({self.mains_hz} Hz)" if fault == "mains" and self.mains_hz else ADVICE[fault].title
 
     def notices(self) -> tuple[str, ...]:
-        return tuple(
-            f"{self.title(each.fault)}: {name_channels(each.channels)}. {each.fix}" for each in self.findings()
-        )
+        faults = [f"{self.title(each.fault)}: {name_channels(each.channels)}. {each.fix}" for each in self.findings()]
+        return (*self.layout_doubts(), *faults)
+
+    def layout_doubts(self) -> list[str]:
+        return [
+            f"Grid {number}'s signals fit the channel order of {code} better than that of {placement.grid.code}. "
+            "Check its layout."
+            for number, placement in enumerate(self.grids, start=1)
+            if (code := self.likelier_layouts.get(placement.first_channel))
+        ]
 
 
 def name_channels(channels: Iterable[int]) -> str:

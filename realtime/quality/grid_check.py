@@ -6,6 +6,7 @@ from scipy.fft import irfft, rfft, rfftfreq
 from drivers.grids import Grid
 from realtime.filters import EMG_BAND_HZ, MAINS_HZ
 from realtime.quality.faults import Fault
+from realtime.quality.layout_fit import likelier_layout
 
 RAIL_SHARE, CLIPPED_SHARE = 0.995, 0.001
 LEAST_PLATEAU_STEPS = 5
@@ -19,7 +20,7 @@ LEAST_TYPICAL_CORRELATION, UNLIKE_SHARE, GAIN_RATIO = 0.6, 0.45, 3.0
 
 
 class GridCheck:
-    """Fills `faults` and `mains_hz`. A channel found faulty no longer counts as anyone's neighbour."""
+    """Fills `faults`, `mains_hz` and `likelier_layout`. A faulty channel counts as nobody's neighbour."""
 
     def __init__(self, emg_uv: np.ndarray, arrived: np.ndarray, fs: float, grid: Grid, limits_uv: np.ndarray) -> None:
         self.faults: dict[int, Fault] = {}
@@ -44,6 +45,7 @@ class GridCheck:
         for test in (self._find_flat, self._find_mains, self._find_noisy, self._find_unlike):
             if grid.size - len(self.faults) >= 3:
                 test()
+        self.likelier_layout = likelier_layout(grid, self._correlation, self.faults)
 
     def _flag(self, which: np.ndarray, fault: Fault) -> None:
         for channel in np.flatnonzero(which).tolist():

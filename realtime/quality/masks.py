@@ -21,6 +21,8 @@ class Masks:
         self.automatic = False
         self.faults: dict[int, Fault] = {}
         self.mains_hz: int | None = None
+        self.likelier_layouts: dict[int, str] = {}
+        self._doubted: dict[int, str | None] = {}  # by each grid's last check
         self._by_hand: dict[int, bool] = {}
         self._by_check: set[int] = set()
         self._streaks: dict[int, int] = {}  # checks running: above zero faulty, below zero sound
@@ -61,6 +63,10 @@ class Masks:
         for placement in quality.grids:
             for channel in _own(placement):
                 self._count(channel, quality.faults.get(channel))
+            first, code = placement.first_channel, quality.likelier_layouts.get(placement.first_channel)
+            if code and code == self._doubted.get(first):  # it stays, as a muscle at rest cannot clear it
+                self.likelier_layouts[first] = code
+            self._doubted[first] = code
             if self.automatic:
                 self._mask_faulty(placement, recording)
 

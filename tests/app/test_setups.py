@@ -11,6 +11,7 @@ from app.setups import SetUp, delete_setup, load_setup, save_setup, setup_names
 from drivers.device import DeviceSettings
 from drivers.errors import MyoloopError
 from drivers.grids import DECOMPOSITION, MONITORING, VELOCITY, Placement, grid_codes, grids_for, load_grid
+from realtime.calibration import LoadCell
 from realtime.session.reader import read_session
 
 ARRAY = Placement(grid=load_grid("linear-8x5mm@180"), muscle="Soleus", role=VELOCITY)
@@ -91,10 +92,11 @@ def test_set_ups_keep_their_names_apart_and_refuse_a_newer_format(refused):
 
 def test_the_command_line_outranks_the_set_up():
     rig = DeviceSettings(name="quattrocento", address="127.0.0.1:1", grids=(ARRAY,), options={"force_aux": 2})
-    save_setup(SetUp(name="Rig", device=rig))
+    save_setup(SetUp(name="Rig", device=rig, load_cell=LoadCell(newtons_per_unit=90, lever_arm_m=0.2)))
     settings, _ = recall("Rig", DeviceSettings(fs=5120, speed=0))
     assert settings == rig.model_copy(update={"fs": 5120})
-    assert recall("Rig", DeviceSettings(name="replay", replay="a.mat"))[0].options == {}
+    settings, setup = recall("Rig", DeviceSettings(name="muovi"))
+    assert (settings.options, setup.load_cell) == ({}, LoadCell(lever_arm_m=0.2))
 
 
 def test_a_calibration_from_a_table_reaches_the_recording(myoloop, refused, tmp_path):
@@ -111,4 +113,4 @@ def test_a_calibration_from_a_table_reaches_the_recording(myoloop, refused, tmp_
     assert json.loads((session.path / "session.json").read_text())["force_scale"]["newtons_per_unit"] == pytest.approx(
         200
     )
-    assert "7 of 8 channels are sound.\nFlat: channel 3. Reseat" in myoloop("check", session.path)[1]
+    assert "7 of 8 channels are good.\nFlat: channel 3. Reseat" in myoloop("check", session.path)[1]

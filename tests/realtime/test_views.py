@@ -69,7 +69,7 @@ def test_the_placement_aid_says_what_is_wrong():
         False,
         "The velocity is high for muscle, as across the fibres or near a tendon. Turn or move it.",
     )
-    assert "change shape" in advice(6.5, 4.0, 100)[1]
+    assert "change shape" in advice(6.5, 4.0, 135)[1]
     assert "No velocity" in advice(6.5, 4.0, 5000)[1]
     assert "spacing is unknown" in obstacle(load_grid("ELSCH016"))
 

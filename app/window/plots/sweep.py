@@ -16,6 +16,7 @@ LANES_UV = (20, 50, 100, 200, 500, 1000, 2000, 5000, 10000)
 LANE_OVER_RMS, LEAST_AUTOMATIC_UV, SCALE_HALF_LIFE_S = 3.5, 100, 20.0
 LEFT, BOTTOM, EDGE = 62, 36, 8
 CURSOR_PIXELS = 10
+LATEST_S = 1.0  # further behind than a sweep and this, drawing starts afresh
 MOST_VALUES_PER_REFRESH = 50_000  # a new view fills in over several frames, so that none is late
 REACH_LANES, SPOILT_REACH_LANES = 2.5, 0.45
 EVEN, ODD, FAULTY, MASKED = range(4)
@@ -59,7 +60,7 @@ class Sweep(QWidget):
             self._view, self.electrodes, self._recent_rms_uv = view, view.electrodes(), 0.0
         self.lane_uv = self.chosen_lane_uv or self._automatic_lane_uv()
         drawn = (ring, view, height, width, self.sweep_s, self.lane_uv)
-        if drawn != self._drawn or ring.written - self._next_sample > 1.25 * self.sweep_s * fs + 0.5 * fs:
+        if drawn != self._drawn or ring.written - self._next_column * per_column > (self.sweep_s + LATEST_S) * fs:
             self._drawn, self._pixels = drawn, np.full((height, width), _PAPER, np.uint32)
             self._next_column = max(int(ring.written / per_column) - width + CURSOR_PIXELS, 0)
             self._next_sample = int(self._next_column * per_column)
@@ -144,9 +145,10 @@ class Sweep(QWidget):
     def _paint_axes(self, painter: QPainter, area: QRect) -> None:
         centre, lanes = Qt.AlignmentFlag.AlignCenter, len(self.electrodes)
         painter.setPen(QColor(INK))
-        for quarter in range(5):
-            x = min(area.left() + area.width() * quarter / 4, self.width() - 14)
-            painter.drawText(QRectF(x - 24, area.bottom() + 2, 48, 16), centre, f"{self.sweep_s * quarter / 4:g}")
+        parts = 4 if self.sweep_s >= 2 else 5
+        for part in range(parts + 1):
+            x = min(area.left() + area.width() * part / parts, self.width() - 14)
+            painter.drawText(QRectF(x - 24, area.bottom() + 2, 48, 16), centre, f"{self.sweep_s * part / parts:g}")
         painter.drawText(QRectF(area.left(), area.bottom() + 18, area.width(), 16), centre, "Sweep time (s)")
         painter.save()
         painter.rotate(-90)

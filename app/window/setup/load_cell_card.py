@@ -26,6 +26,7 @@ from realtime.engine.commands.signals import STEADY_WINDOW_S
 from realtime.engine.live import FORCE_SIGNAL
 
 from ...controller import SessionController
+from ...setups import force_source
 from ..controls import Card, button, choice, label, row, say
 from ..plots.axes import labelled_plot
 from ..plots.force_plot import ForcePlot
@@ -44,7 +45,7 @@ class LoadCellCard(Card):
         self.cell = LoadCell()
         self.calibrated: str | None = None  # the date
         self.loads: list[Load] = []
-        self._device: str | None = None  # that the calibration holds for
+        self._source: str | None = None  # that the calibration holds for
         self._measured_now = False
         self._noise = 0.0
         self._pending: tuple[EngineClient, int, Callable[[], None]] | None = None
@@ -108,13 +109,13 @@ class LoadCellCard(Card):
         self.inverted.toggled.connect(lambda inverted: self._use(inverted=inverted))
         self.body.addLayout(row(label("Lever arm"), self.lever_arm, None, self.inverted))
 
-    def recall(self, cell: LoadCell, calibrated: str | None, device: str) -> None:
-        self._show_cell(cell, calibrated, device)
-        if (engine := self._engine()) and engine.info.device == device:
+    def recall(self, cell: LoadCell, calibrated: str | None, source: str) -> None:
+        self._show_cell(cell, calibrated, source)
+        if self._engine() and self._connected_source == source:
             self._send()
 
-    def _show_cell(self, cell: LoadCell, calibrated: str | None, device: str) -> None:
-        self.cell, self.calibrated, self._device = cell, calibrated, device
+    def _show_cell(self, cell: LoadCell, calibrated: str | None, source: str) -> None:
+        self.cell, self.calibrated, self._source = cell, calibrated, source
         self.loads, self._measured_now, self._noise = list(cell.loads), False, 0.0
         with QSignalBlocker(self.lever_arm), QSignalBlocker(self.inverted):
             self.lever_arm.setValue(100 * (cell.lever_arm_m or 0.0))
@@ -122,21 +123,23 @@ class LoadCellCard(Card):
         self._show_fit()
 
     def on_connected(self, engine: EngineClient, rejoining: bool) -> None:
-        scale, device = engine.scale, engine.info.device
+        scale, source = engine.scale, self._connected_source
         if rejoining:  # the session has its own
             own = None if scale.newtons_per_unit == engine.info.nominal_newtons_per_unit else scale.newtons_per_unit
             cell = LoadCell(
                 newtons_per_unit=own, loads=scale.loads, lever_arm_m=scale.lever_arm_m, inverted=scale.inverted
             )
-            self._show_cell(cell, None, device)
-        elif self._engine() and self.cell.newtons_per_unit and self._device not in (None, device):
-            earlier, self._device = self._device, device
+            self._show_cell(cell, None, source)
+        elif self._engine() and self.cell.newtons_per_unit and self._source not in (None, source):
+            earlier, self._source = self._source, source
             self._clear()
             say(
-                self.verdict, f"The calibration was for another device ({earlier}), so it is not used. {HOW}", "warning"
+                self.verdict,
+                f"The calibration was for another force source ({earlier}), so it is not used. {HOW}",
+                "warning",
             )
         elif self._engine() and self.cell != LoadCell():
-            self._device = device
+            self._source = source
             self._send()
 
     def refresh(self) -> None:
@@ -161,10 +164,13 @@ class LoadCellCard(Card):
 
     def use_table(self, path: str) -> None:
         loads = read_loads(path)
-        engine = self._engine()
         self.loads, self._measured_now, self._noise = loads, False, 0.0
-        self._device = engine.info.device if engine else None
+        self._source = self._connected_source if self._engine() else None
         self._refit()
+
+    @property
+    def _connected_source(self) -> str:
+        return force_source(self._controller.settings)
 
     def _engine(self) -> EngineClient | None:
         """If it has a cell that can be changed now."""
@@ -230,7 +236,7 @@ class LoadCellCard(Card):
             zero = engine.scale.zero
             self.loads = [(0.0, zero)] if load_n and zero is not None else []
         self.loads.append((load_n, measured["signal"]))
-        self._measured_now, self._noise, self._device = True, measured["noise"], engine.info.device
+        self._measured_now, self._noise, self._source = True, measured["noise"], self._connected_source
         self._refit()
 
     def _remove_load(self) -> None:

@@ -1,5 +1,7 @@
 """Channel quality on the grid, with what to do about each fault, and the masks."""
 
+from html import escape
+
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QCheckBox, QFrame, QHBoxLayout, QScrollArea
 
@@ -25,7 +27,7 @@ class QualityCard(Card):
         self.rms_map.setCursor(Qt.CursorShape.PointingHandCursor)
         self.rms_map.clicked.connect(self._toggle)
         self.verdict, self.findings = label(), label(wrap=True)
-        self.findings.setTextFormat(Qt.TextFormat.RichText)  # it holds none of the user's text
+        self.findings.setTextFormat(Qt.TextFormat.RichText)
         self.findings.setAlignment(Qt.AlignmentFlag.AlignTop)
         self.findings.setStyleSheet(f"background: {PAPER};")
         scroll = QScrollArea(widgetResizable=True, frameShape=QFrame.Shape.NoFrame)
@@ -55,8 +57,10 @@ class QualityCard(Card):
             say(self.verdict, "The check has stopped: connect again", "warning")
         elif quality.faults:
             say(self.verdict, f"{len(quality.faults)} of {total} faulty", "warning")
+        elif quality.likelier_layouts:
+            say(self.verdict, "Check the layout", "warning")
         elif quality.checked:
-            say(self.verdict, f"✓ All {total} sound", "good")
+            say(self.verdict, f"✓ All {total} are good", "good")
         else:
             say(self.verdict, "Checking…")
         self.findings.setText(_findings(quality, state["masked"]))
@@ -73,8 +77,9 @@ class QualityCard(Card):
 
 
 def _findings(quality: ChannelQuality, masked: list[int]) -> str:
-    """Each begins with the letter that marks it on the map."""
-    paragraphs = [
+    """As rich text. A fault's name begins with the letter that marks it on the map."""
+    paragraphs = [f"<b style='color: {WARNING_TEXT}'>Layout</b>: {escape(doubt)}" for doubt in quality.layout_doubts()]
+    paragraphs += [
         f"<b style='color: {WARNING_TEXT}'>{quality.title(each.fault)}</b>: {name_channels(each.channels)}. {each.fix}"
         for each in quality.findings()
     ]

@@ -74,6 +74,12 @@ def test_an_own_layout_is_checked_as_it_is_typed(new_page, click):
     assert sorted(page.grids.preview.cells) == [0, 1, 2]
 
 
+def test_a_small_amplifier_gets_a_grid_it_can_take(new_page):
+    page = new_page()
+    page.device.device.setCurrentIndex(page.device.device.findData("muovi"))
+    assert [placement.grid.size for placement in page.settings().grids] == [32]
+
+
 def test_calibrating_on_several_loads(open_window, until, click, pixels, tmp_path):
     window = open_window(decompose=False, speed=3, grids=(Placement(grid=load_grid("linear-4x10mm")),))
     setup, cell = window.setup, window.setup.load_cell

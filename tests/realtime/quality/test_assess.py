@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from benchmarks.cases import rest, simulate, trapezoid
-from drivers.grids import Placement, unknown_grid
+from drivers.grids import Placement, load_grid, unknown_grid
 from offline.formats.opening import open_recording
 from realtime.quality import assess_channels, assess_recording
 from realtime.quality.faults import name_channels
@@ -56,6 +56,14 @@ def test_faults_put_into_real_emg(real, known_layout):
     grids = real.grids if known_layout else (Placement(grid=unknown_grid(64)),)
     expected = {3: "flat", 10: "clipped", 20: "mains", 30: "noisy", 40: "unlike", 50: "unlike", 60: "flat"}
     assert assess_channels(emg, FS, grids).faults == expected
+
+
+@pytest.mark.parametrize(
+    ("code", "likelier"), [("GR08MM1305@180", {}), ("HD08MM1305", {0: "GR08MM1305"}), ("GR10MM0808", {0: "GR08MM1305"})]
+)
+def test_a_wrong_layout_is_told_from_real_emg(real, code, likelier):
+    quality = assess_recording(replace(real, grids=(Placement(grid=load_grid(code)),)))
+    assert (quality.likelier_layouts, quality.faults, len(quality.notices())) == (likelier, {}, len(likelier))
 
 
 def test_mains_on_the_whole_grid_blames_the_reference_and_masks_nothing(clean):
