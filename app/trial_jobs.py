@@ -32,6 +32,7 @@ class TrialJobs:
         self.job: Job | None = None
         self._running: Check | None = None
         self._waiting: list[Check] = []
+        self._rejected: set[int] = set()  # since they were queued
         self._started: Event = {}
         self._units_awaited = False
         self._news: list[Event] = []
@@ -50,13 +51,14 @@ class TrialJobs:
             case "trial_ended" if self._controller.decompose_at_end:
                 self._queue(event)
             case "trial_revised":
-                self._waiting = [check for check in self._waiting if check.trial != event["trial"]]
+                self._rejected.add(event["trial"])
             case "awaiting_units":
                 self._units_awaited = True
             case "recording_stopped" | "engine_lost":
                 if self.job:
                     self._controller.worker.cancel(self.job)
                 self.job, self._running, self._waiting, self._units_awaited = None, None, [], False
+                self._rejected.clear()
 
     def poll(self) -> list[Event]:
         if self._controller.recording:
@@ -85,12 +87,14 @@ class TrialJobs:
                 ended["trial"], ended["task"], started["sample"], ended["sample"], can_teach and not started["practice"]
             )
             self._waiting.append(check)
-            self._news.append({"kind": "trial_checking", "trial": check.trial, "summary": "…"})
+            self._news.append({"kind": "trial_checking", "trial": check.trial})
 
     def _teaches(self, check: Check) -> bool:
         """Units that are live already keep their filters, and so their numbers."""
         engine = self._controller.engine
-        return check.can_teach and engine is not None and not engine.status["units"]
+        return (
+            check.can_teach and check.trial not in self._rejected and engine is not None and not engine.status["units"]
+        )
 
     def _start_next(self) -> None:
         controller, engine, session = self._controller, self._controller.engine, self._controller.session
@@ -114,10 +118,9 @@ class TrialJobs:
 
     def _finish(self, check: Check, job: Job) -> None:
         self.job = self._running = None
-        found: dict[str, Any] = {"summary": "not known", "problem": job.message}
+        found: dict[str, Any] = {"problem": job.message}
         if job.state == "done":
-            units, sil = job.value["units"], job.value["median_sil"]
-            found = {"summary": f"{units}, {sil:.2f}" if sil else str(units), "units": units, "median_sil": sil}
+            found = {name: job.value[name] for name in ("units", "median_sil")}
             if self._teaches(check):
                 self._controller.ask("load_filters", path=job.value["folder"])
         elif job.state == "failed" and self._teaches(check):

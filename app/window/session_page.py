@@ -40,7 +40,8 @@ class SessionPage(QWidget):
         )
         self._lay_out()
         self.protocol_choice.changed.connect(self._show_plan)
-        self.mvc_choice.changed.connect(self._on_mvc_entered)
+        self.mvc_choice.changed.connect(self._show_plan)
+        self.mvc_choice.entered.connect(self._on_mvc_entered)
         self.keys.wants_attention.connect(self._come_forward)
         self.keys.listen_in(self.subject_window)
         self._show_plan()
@@ -64,7 +65,7 @@ class SessionPage(QWidget):
                 if event["protocol"]:
                     self._welcome(Protocol.model_validate(event["protocol"]))
                 for earlier in event["events"]:
-                    self.progress.table.on_event(earlier)
+                    self.progress.on_event(earlier)
             case "protocol_started" if self._controller.protocol:
                 self._welcome(self._controller.protocol)
             case "recording_stopped":
@@ -73,8 +74,7 @@ class SessionPage(QWidget):
                 # Both belong to this subject, and must not pass to the next by oversight.
                 self.protocol_choice.draw_seed()
                 self.mvc_choice.typed.clear()
-            case _:
-                self.progress.table.on_event(event)
+        self.progress.on_event(event)
 
     def shut_down(self) -> None:
         self.subject_view.shut_down()
@@ -114,7 +114,6 @@ class SessionPage(QWidget):
     def _on_mvc_entered(self) -> None:
         if self._controller.recording and (mvc := self.mvc_choice.given()):
             self._controller.ask("give_mvc", **mvc.model_dump())
-        self._show_plan()
 
     def _start(self) -> None:
         protocol = self._chosen()

@@ -30,6 +30,11 @@ class Attempt:
     def is_holding(self) -> bool:
         return self._watch is not None and COUNTDOWN_S < self.samples / self._fs < self.segment.task_end_s
 
+    @property
+    def is_done(self) -> bool:
+        """Only the time to relax is left."""
+        return self.samples / self._fs >= self.segment.task_end_s
+
     def signal(self) -> np.ndarray:
         return np.concatenate([[], *self._signal])
 

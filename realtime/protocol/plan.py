@@ -4,13 +4,14 @@ import hashlib
 import zlib
 from typing import Annotated, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from drivers.errors import MyoloopError
 from realtime.protocol.segments import Segment
 from realtime.protocol.steps import Mvc, Step, Strict, Task
 
 VERSION = 1
+MOST_TRIALS = 1000
 
 
 class GivenMvc(Strict):
@@ -31,6 +32,13 @@ class Protocol(Strict):
     seed: Annotated[int, Field(ge=0)] | None = None
     mvc: GivenMvc | None = None
     steps: tuple[Step, ...] = Field(min_length=1, max_length=500)
+
+    @field_validator("steps")
+    @classmethod
+    def _fits_a_session(cls, steps: tuple[Step, ...]) -> tuple[Step, ...]:
+        if (trials := sum(step.practice + step.repeats for step in steps if isinstance(step, Task))) > MOST_TRIALS:
+            raise ValueError(f"they add up to {trials} trials, and a session can have {MOST_TRIALS}")
+        return steps
 
     @property
     def shuffles(self) -> bool:

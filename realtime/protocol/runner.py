@@ -123,12 +123,12 @@ class ProtocolRunner:
         """A trial that is cut short is kept, and offered again on resuming. A rest goes on where it stopped."""
         if not self.running:
             return
-        if self._rest:
-            left_s = self._rest.seconds - (self._now - self._start) / self._fs
-            self._rest_first_s = left_s
-        self._leave("interrupted", reason, again=True)
         self.paused = True
-        self._emit("paused", self._now, reason=reason)
+        if self._rest:
+            self._rest_first_s = self._rest.seconds - (self._now - self._start) / self._fs
+        self._interrupt(reason)
+        if not self.finished:
+            self._emit("paused", self._now, reason=reason)
 
     def resume(self) -> None:
         if self.paused:
@@ -142,6 +142,9 @@ class ProtocolRunner:
             return
         if self._attempt and self._attempt.is_holding:
             self._attempt.end_hold(self._attempt.samples)
+            return
+        if self._attempt and self._attempt.is_done:
+            self._complete()
             return
         planned, only_rest = self.segments[self.position], bool(self._rest or self._rest_first_s)
         if planned.sets_mvc and not only_rest:
@@ -167,9 +170,9 @@ class ProtocolRunner:
 
     def abort(self, reason: str) -> None:
         if not self.finished:
-            if self._attempt and self._attempt.is_holding:
-                reason += f", {self._attempt.samples / self._fs - COUNTDOWN_S:.0f} s into the hold"
-            self._leave("interrupted", reason, again=True)
+            self.paused = True
+            self._interrupt(reason)
+        if not self.finished:
             self.position, self.paused = len(self.segments), False
             self._emit("protocol_ended", self._now, completed=False)
 
@@ -284,6 +287,13 @@ class ProtocolRunner:
         if segment.sets_mvc and not (verdict.faults or segment.practice):
             self._take_mvc(verdict.measures.get("span"))
         self._go_to(self.position + (not again), segment.retry_rest_s if again else 0.0)
+
+    def _interrupt(self, reason: str) -> None:
+        """A trial whose task is over has lost nothing, so it is judged as usual."""
+        if self._attempt and self._attempt.is_done:
+            self._complete()
+        else:
+            self._leave("interrupted", reason, again=True)
 
     def _leave(self, status: str, reason: str, again: bool) -> None:
         self._leave_attempt(status, reason, again)

@@ -93,11 +93,12 @@ class ScenePainter:
     def _raster(self) -> None:
         scene, height = self._scene, self._height
         lane = min((0.98 - RASTER_TOP) / len(scene.units), 0.12) * height
-        for index, (unit, ages_s) in enumerate(zip(scene.units, scene.spike_ages_s, strict=True)):
+        now = 0.84 * self._width
+        for index, (unit, ages_s) in enumerate(sorted(zip(scene.units, scene.spike_ages_s, strict=True))):
             top, colour = RASTER_TOP * height + index * lane, _lit(unit)
-            for x in self._x(-ages_s).tolist():
-                self._painter.fillRect(QRectF(x, top + 0.1 * lane, 0.7 * self._line, 0.8 * lane), colour)
-            place = QRectF(self._x(0.15), top, 0.3 * self._width, lane)
+            for x in (now * (1 - ages_s / BEHIND_S)).tolist():
+                self._painter.fillRect(QRectF(x, top + 0.1 * lane, self._line, 0.8 * lane), colour)
+            place = QRectF(now + 3 * self._line, top, self._width - now - 3 * self._line, lane)
             self._text(f"Unit {unit}", place, min(0.8 * lane / height, 1 / 22), colour, Align.AlignLeft)
 
     def _plane(self) -> None:

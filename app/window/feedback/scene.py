@@ -15,7 +15,7 @@ from realtime.protocol.segments import Feedback
 
 BEHIND_S, AHEAD_S = 3.0, 5.0
 POINTS_PER_S = 50
-MOST_RASTER_UNITS = 10
+MOST_RASTER_UNITS = 8
 FLASH_S = 0.05  # a discharge is seen as well as heard
 FIRST_BAR_TOP = {"N": 200.0}  # before any MVC; it grows as the subject nears it
 CHEERS = ("Harder!", "Keep going!", "More!")

@@ -4,7 +4,8 @@ import secrets
 from pathlib import Path
 
 from PySide6.QtCore import Signal
-from PySide6.QtWidgets import QComboBox, QFileDialog, QLineEdit, QSpinBox, QWidget
+from PySide6.QtGui import QShowEvent
+from PySide6.QtWidgets import QComboBox, QFileDialog, QLineEdit, QSizePolicy, QSpinBox, QWidget
 
 from realtime.protocol.files import protocol_files, read_protocol
 from realtime.protocol.given_mvc import earlier_mvc, parse_mvc
@@ -59,6 +60,10 @@ class ProtocolChoice(QWidget):
         self.names.blockSignals(False)
         self.changed.emit()
 
+    def showEvent(self, event: QShowEvent) -> None:
+        if any(self.names.findData(str(file)) < 0 for file in protocol_files().values()):
+            self.choose(self.path)
+
     def draw_seed(self) -> None:
         """So that the next subject does not get this one's order by oversight."""
         self.seed.blockSignals(True)
@@ -82,20 +87,24 @@ class ProtocolChoice(QWidget):
 
 
 class MvcChoice(QWidget):
-    """Left empty, the protocol measures the MVC. `changed` comes when one has been entered or cleared."""
+    """Left empty, the protocol measures the MVC. `entered` needs Enter, so half a number never gets that far."""
 
-    changed = Signal()
+    changed, entered = Signal(), Signal()
 
     def __init__(self) -> None:
         super().__init__()
         self.typed = QLineEdit(placeholderText="measure, or type 350 N", clearButtonEnabled=True)
-        self.typed.setToolTip("A force such as 350 N, or a torque such as 120 Nm. The MVC trials are then left out.")
-        self.typed.setFixedWidth(175)
+        self.typed.setToolTip(
+            "A force such as 350 N, or a torque such as 120 Nm. During a session, press Enter in a rest."
+        )
+        self.typed.setFixedWidth(185)
         self.earlier_button = button("Earlier session…", self._choose_session)
         self._earlier: tuple[str, GivenMvc] | None = None  # with the text that stands for it
         self.setLayout(layout := row(label("MVC"), self.typed, self.earlier_button))
         layout.setContentsMargins(0, 0, 0, 0)
-        self.typed.editingFinished.connect(self._announce)
+        self.setSizePolicy(QSizePolicy.Policy.Fixed, QSizePolicy.Policy.Fixed)
+        self.typed.textEdited.connect(self.changed)
+        self.typed.returnPressed.connect(self.entered)
 
     def given(self) -> GivenMvc | None:
         text = self.typed.text().strip()
@@ -108,11 +117,7 @@ class MvcChoice(QWidget):
         self._earlier = (f"{mvc.value:.4g} {mvc.unit}", mvc)
         self.typed.setText(self._earlier[0])
         self.changed.emit()
-
-    def _announce(self) -> None:
-        if self.typed.isModified():
-            self.typed.setModified(False)
-            self.changed.emit()
+        self.entered.emit()
 
     def _choose_session(self) -> None:
         if chosen := QFileDialog.getExistingDirectory(self, "The session with the MVC", str(data_folder())):

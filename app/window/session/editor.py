@@ -29,10 +29,14 @@ from .preview import Preview
 from .step_form import StepForm, new_step
 
 
+def duration_text(seconds: float) -> str:
+    return f"{clock_text(seconds)} {'min' if seconds > 59 else 's'}"
+
+
 def summary(segments: list[Segment]) -> str:
     trials, seconds = sum(each.is_trial for each in segments), sum(each.seconds for each in segments)
     at_most = "at most " if any(each.kind == "hold" for each in segments) else ""
-    return f"{trials} trial{'s' * (trials != 1)} in {at_most}{clock_text(seconds)} {'min' if seconds > 59 else 's'}"
+    return f"{trials} trial{'s' * (trials != 1)} in {at_most}{duration_text(seconds)}"
 
 
 class ProtocolEditor(QWidget):
@@ -197,7 +201,7 @@ def _described(step: dict[str, Any]) -> tuple[str, list[Segment]]:
     counted = sum(each.is_trial for each in segments) - practice
     parts = (
         segments[0].name,
-        counted and f"{counted} ×",
+        counted and f"{counted} trial{'s' * (counted > 1)}",
         practice and f"{practice} for practice",
         checked.shuffle and "shuffled",
     )

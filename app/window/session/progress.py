@@ -1,6 +1,7 @@
 """Where the protocol stands: what is being done, how long is left, and each trial's verdict."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from PySide6.QtWidgets import QProgressBar
@@ -12,8 +13,8 @@ from realtime.protocol.plan import Protocol
 from realtime.protocol.segments import Segment
 
 from ..controls import Card, label, row, say
-from ..feedback.scene import clock_text, elapsed_s
-from .editor import summary
+from ..feedback.scene import elapsed_s
+from .editor import duration_text, summary
 from .trial_table import TrialTable
 
 BAR_STEPS = 500
@@ -23,14 +24,14 @@ class Progress(Card):
     def __init__(self) -> None:
         super().__init__()
         self.now, self.left, self.about = label(role="heading"), label(role="hint"), label(role="hint", wrap=True)
-        self.mvc, self.table = label(wrap=True), TrialTable()
+        self.mvc, self.verdict, self.table = label(wrap=True), label(wrap=True), TrialTable()
         self.bar = QProgressBar(maximum=BAR_STEPS, textVisible=False)
         self.bar.setFixedHeight(8)
         self.now.setMinimumWidth(1)  # a long name must not push the plots aside
         heading = row(self.now, self.left)
         heading.setStretch(0, 1)
         self.body.addLayout(heading)
-        for widget in (self.bar, self.about, self.table, self.mvc):
+        for widget in (self.bar, self.about, self.table, self.verdict, self.mvc):
             self.body.addWidget(widget)
         self.body.setStretchFactor(self.table, 1)
         self._segments: Sequence[Segment] = ()
@@ -46,6 +47,18 @@ class Progress(Card):
         self.about.show()
         self.bar.setValue(0)
         self.mvc.hide()
+        self.verdict.hide()
+
+    def on_event(self, event: dict[str, Any]) -> None:
+        """The latest verdict is spelt out, as the table has room for only a few words."""
+        if (trial := self.table.on_event(event)) and trial.verdict and "status" in event:
+            again = " It is offered again." if event.get("again", True) else ""
+            say(
+                self.verdict,
+                f"{trial.name}. {trial.verdict}.{again}",
+                "good" if trial.status == "accepted" else "warning",
+            )
+            self.verdict.show()
 
     def refuse(self, problem: str) -> None:
         say(self.about, problem, "warning")
@@ -69,16 +82,18 @@ class Progress(Card):
         else:
             now_s = elapsed_s(engine, status)
             left_s, is_open_ended = shown["path"][-1][0] - now_s, shown["kind"] == "hold"
-            time = f"{clock_text(now_s)} so far" if is_open_ended else clock_text(left_s)
-            self.now.setText(f"{_activity(shown, now_s)}   {time}")
+            time = f"{duration_text(now_s)} so far" if is_open_ended else duration_text(left_s)
+            self.now.setText(
+                _stimulator_cue(shown, now_s) if shown["kind"] == "evoked" else f"{shown['name']}   {time}"
+            )
             is_before_retry = shown["kind"] == "rest" and self._segments[position].is_trial
             done_s = self._starts_s[position + (not is_before_retry)] - left_s
         self.bar.setValue(round(BAR_STEPS * max(done_s, 0) / total_s))
         at_most = "at most " if any(each.kind == "hold" for each in self._segments[position:]) else ""
-        self.left.setText(f"{at_most}{clock_text(total_s - done_s)} left")
+        self.left.setText(f"{at_most}{duration_text(total_s - done_s)} left")
         self._show_mvc(ForceScale.model_validate(status["scale"]), state["mvc"])
 
-    def _show_mvc(self, scale: ForceScale, mvc: dict) -> None:
+    def _show_mvc(self, scale: ForceScale, mvc: dict[str, Any]) -> None:
         is_known = scale.mvc is not None and scale.unit != "%MVC"
         self.mvc.setVisible(is_known)
         if not is_known:
@@ -95,11 +110,9 @@ class Progress(Card):
             say(self.mvc, text, "")
 
 
-def _activity(shown: dict, now_s: float) -> str:
+def _stimulator_cue(shown: dict[str, Any], now_s: float) -> str:
     """The stimulator is in the experimenter's hands, so they are told when."""
-    if shown["kind"] != "evoked":
-        return shown["name"]
     _, (go_s, _), (end_s, _) = shown["prompts"]
     if now_s < go_s:
-        return f"Stimulate in {clock_text(go_s - now_s)}, at {shown['details']['stimulation_hz']:g} Hz"
-    return "STIMULATE" if now_s < end_s else "Stop stimulating"
+        return f"Stimulate in {duration_text(go_s - now_s)}, at {shown['details']['stimulation_hz']:g} Hz"
+    return f"STIMULATE   {duration_text(end_s - now_s - 0.01)}" if now_s < end_s else "Stop stimulating"

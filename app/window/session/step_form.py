@@ -15,7 +15,7 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
-from realtime.protocol.steps import STEP_KINDS, Task
+from realtime.protocol.steps import STEP_KINDS, Task, Tracking, UnitTask
 
 from ..controls import button, label, row
 
@@ -43,7 +43,9 @@ class StepForm(QWidget):
         self._step = step
         self.fields: dict[str, Any] = {}
         layout, rows = QGridLayout(self), [0, 0]
-        for name, schema in STEP_KINDS[step["kind"]].model_json_schema()["properties"].items():
+        schemas = STEP_KINDS[step["kind"]].model_json_schema()["properties"]
+        is_about_feedback = (Tracking.model_fields.keys() | UnitTask.model_fields.keys()) - Task.model_fields.keys()
+        for name, schema in sorted(schemas.items(), key=lambda item: item[0] in is_about_feedback):
             if name in ("kind", "points"):
                 continue
             side = int(name in Task.model_fields and step["kind"] != "rest")
@@ -57,6 +59,7 @@ class StepForm(QWidget):
             else:
                 layout.addWidget(widget, rows[side], 2 * side + 1)
             rows[side] += 1
+        layout.setHorizontalSpacing(14)
         layout.setRowStretch(max(rows), 1)
         layout.setColumnStretch(1, 1)
         layout.setColumnStretch(3, 1)

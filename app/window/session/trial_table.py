@@ -15,7 +15,8 @@ from ..style import BLUE, INK, MUTED, RED
 
 MARKS = {"planned": "", "running": "▶", "accepted": "✓", "rejected": "✗", "interrupted": "–", "skipped": "–"}
 COLOURS = {"running": BLUE, "accepted": INK, "rejected": RED}
-MARK, NAME, RESULT, UNITS = range(4)
+CHECKING = "…"
+MARK, NAME, RESULT, UNITS, SIL = range(5)
 
 
 @dataclass
@@ -27,6 +28,11 @@ class Row:
     summary: str = ""
     reason: str = ""
     units: str = ""
+    sil: str = ""
+
+    @property
+    def verdict(self) -> str:
+        return ". ".join(filter(None, (self.summary, self.reason and f"{self.status.capitalize()}: {self.reason}")))
 
 
 class TrialTable(QTreeWidget):
@@ -34,11 +40,12 @@ class TrialTable(QTreeWidget):
 
     def __init__(self) -> None:
         super().__init__()
-        self.setHeaderLabels(["", "Trial", "Result", "Units, median SIL"])
+        self.setHeaderLabels(["", "Trial", "Result", "Units", "SIL"])
+        self.headerItem().setToolTip(SIL, "The units' median silhouette. Above 0.9 is good.")
         self.setRootIsDecorated(False)
         self.setSelectionMode(QTreeWidget.SelectionMode.NoSelection)
         self.setFocusPolicy(Qt.FocusPolicy.NoFocus)
-        self.setWordWrap(True)
+        self.setStyleSheet("QTreeView::item { padding: 3px 2px; }")
         header = self.header()
         header.setStretchLastSection(False)
         header.setMinimumSectionSize(20)
@@ -54,7 +61,8 @@ class TrialTable(QTreeWidget):
             if segment.is_trial:
                 self._add(position)
 
-    def on_event(self, event: dict[str, Any]) -> None:
+    def on_event(self, event: dict[str, Any]) -> Row | None:
+        """Gives the row that it changed."""
         row = next((row for row in self.rows if row.trial is not None and row.trial == event.get("trial")), None)
         match event["kind"]:
             case "trial_started":
@@ -69,11 +77,22 @@ class TrialTable(QTreeWidget):
                 row.summary = event.get("summary", row.summary)
                 if event.get("again", True):
                     self._planned(row.position)
-            case "trial_checked" | "trial_checking" if row:
-                row.units = event["summary"]
+            case "trial_checking" if row:
+                row.units = CHECKING
+            case "trial_checked" if row:
+                row.units, row.sil = (
+                    str(event.get("units", "?")),
+                    f"{sil:.2f}" if (sil := event.get("median_sil")) else "",
+                )
+            case "recording_stopped":
+                for row in self.rows:
+                    row.units = row.units.replace(CHECKING, "")
+                    self._show(row)
+                return None
             case _:
-                return
+                return None
         self._show(row)
+        return row
 
     def _planned(self, position: int) -> Row:
         """The row that waits at this position; a trial that is offered again gets a new one."""
@@ -92,7 +111,7 @@ class TrialTable(QTreeWidget):
         item = self.topLevelItem(self.rows.index(row))
         assert item is not None
         reason = row.reason[:1].upper() + row.reason[1:]
-        for column, text in enumerate((MARKS[row.status], row.name, reason or row.summary, row.units)):
+        for column, text in enumerate((MARKS[row.status], row.name, reason or row.summary, row.units, row.sil)):
             item.setText(column, text)
             item.setForeground(column, QColor(COLOURS.get(row.status, MUTED)))
-        item.setToolTip(RESULT, plain_tip(". ".join(filter(None, (row.summary, reason)))))
+        item.setToolTip(RESULT, plain_tip(row.verdict))

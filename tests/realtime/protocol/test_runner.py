@@ -56,6 +56,17 @@ def test_a_paused_trial_is_kept_and_offered_again_and_a_paused_rest_goes_on(star
     assert run.of("protocol_ended", "sample", "completed") == [(88.5 * 512, True)]
 
 
+def test_a_pause_while_relaxing_keeps_the_trial_as_done(start):
+    run = start({"kind": "mvc"}, RAMP)
+    run.wait(3)
+    run.wait(4.6, 1.0)
+    run.runner.pause()
+    run.wait(5)
+    run.runner.resume()
+    assert run.of("trial_ended", "status") == ["accepted"]
+    assert run.of("trial_started", "task") == ["mvc", "triangle"]
+
+
 def test_a_rejected_ramp_is_kept_with_its_reason_and_offered_again(start):
     run = start(RAMP | {"max_error_pct": 3, "retries": 1}, REST, **GIVEN)
     follow(run, offset_pct=4)
