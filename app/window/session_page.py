@@ -1,5 +1,6 @@
 """Session: runs a protocol, and shows its progress, the muscle's state and the live units."""
 
+import gc
 import itertools
 from collections.abc import Callable
 from pathlib import Path
@@ -69,6 +70,7 @@ class SessionPage(QWidget):
             case "protocol_started" if self._controller.protocol:
                 self._welcome(self._controller.protocol)
             case "recording_stopped":
+                gc.unfreeze()
                 self.keys.forget_marker()
                 self.subject_view.release_mouse()
                 # Both belong to this subject, and must not pass to the next by oversight.
@@ -77,6 +79,7 @@ class SessionPage(QWidget):
         self.progress.on_event(event)
 
     def shut_down(self) -> None:
+        gc.unfreeze()
         self.subject_view.shut_down()
 
     def _lay_out(self) -> None:
@@ -125,6 +128,7 @@ class SessionPage(QWidget):
     def _welcome(self, protocol: Protocol) -> None:
         self.progress.plan(protocol)
         self.units.offer_choice(any(segment.units_needed for segment in protocol.segments()))
+        gc.freeze()  # or each full collection would stall the subject's window to walk every loaded library
         self.subject_view.present()
         self.subject_view.speaker.open()
 

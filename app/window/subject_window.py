@@ -7,7 +7,7 @@ from PySide6.QtWidgets import QWidget
 
 from realtime.engine.client import EngineClient
 
-from .feedback.painting import ScenePainter, level_at
+from .feedback.painting import HEADING, ScenePainter, level_at
 from .feedback.scene import Scene, SceneBuilder
 
 MOUSE_TOP_PCT = {"bar": 110.0, "rate": 50.0, "plane": 50.0, "none": 0.0}  # where the screen's scale is not % MVC
@@ -50,9 +50,12 @@ class SubjectWindow(QWidget):
     def refresh(self, engine: EngineClient | None) -> None:
         """Paints at once, ahead of anything else that waits to be drawn."""
         last, self.scene = self.scene, self._builder.build(engine) if engine else Scene()
-        is_still = self.scene.feedback == last.feedback == "none" and _words(self.scene) == _words(last)
-        if self.isVisible() and not is_still:
+        if not self.isVisible():
+            return
+        if _words(self.scene) != _words(last):
             self.repaint()
+        elif self.scene.feedback != "none":
+            self.repaint(self.rect().adjusted(0, round(HEADING * self.height()), 0, 0))
 
     def paintEvent(self, event: QPaintEvent) -> None:
         with QPainter(self) as painter:
@@ -70,4 +73,4 @@ class SubjectWindow(QWidget):
 
 
 def _words(scene: Scene) -> tuple[str, ...]:
-    return scene.instruction, scene.countdown, scene.score, scene.remark
+    return scene.feedback, scene.instruction, scene.countdown, scene.score, scene.remark

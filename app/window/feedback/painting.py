@@ -1,16 +1,17 @@
 """Draws a scene, large enough to read at two metres. Sizes follow the window's height."""
 
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 from PySide6.QtCore import QLineF, QPointF, QRectF, Qt
-from PySide6.QtGui import QColor, QFontMetricsF, QPainter, QPen, QPolygonF
+from PySide6.QtGui import QColor, QFont, QFontMetricsF, QImage, QPainter, QPen, QPolygonF
 
 from ..style import GREEN, ORANGE, SKY, unit_colour
 from .scene import AHEAD_S, BEHIND_S, Scene
 
 BACKGROUND, BAND, FRAME, TEXT, QUIET_TEXT = "#10151c", "#4d3c14", "#2c3644", "#ffffff", "#aab4c0"
-HEADING, ZERO, TOP = 0.2, 0.9, 0.22  # shares of the height
+HEADING, ZERO, TOP = 0.17, 0.9, 0.22  # shares of the height
 RASTER_ZERO, RASTER_TOP = 0.52, 0.57
 Align = Qt.AlignmentFlag
 
@@ -96,8 +97,9 @@ class ScenePainter:
         now = 0.84 * self._width
         for index, (unit, ages_s) in enumerate(sorted(zip(scene.units, scene.spike_ages_s, strict=True))):
             top, colour = RASTER_TOP * height + index * lane, _lit(unit)
-            for x in (now * (1 - ages_s / BEHIND_S)).tolist():
-                self._painter.fillRect(QRectF(x, top + 0.1 * lane, self._line, 0.8 * lane), colour)
+            places, upper, lower = (now * (1 - ages_s / BEHIND_S)).tolist(), top + 0.15 * lane, top + 0.85 * lane
+            self._painter.setPen(QPen(colour, self._line, c=Qt.PenCapStyle.FlatCap))
+            self._painter.drawLines([QLineF(x, upper, x, lower) for x in places])
             place = QRectF(now + 3 * self._line, top, self._width - now - 3 * self._line, lane)
             self._text(f"Unit {unit}", place, min(0.8 * lane / height, 1 / 22), colour, Align.AlignLeft)
 
@@ -158,17 +160,35 @@ class ScenePainter:
     def _text(
         self, text: str, place: QRectF, size: float, colour: str | QColor = TEXT, align: Align = Align.AlignHCenter
     ) -> None:
-        """`size` is a share of the height; a text too long for its place is made smaller."""
-        if not text:
-            return
-        font = self._painter.font()
-        font.setBold(True)
-        font.setPixelSize(max(round(size * self._height), 1))
-        overflow = QFontMetricsF(font).horizontalAdvance(text) / max(0.96 * place.width(), 1.0)
-        font.setPixelSize(max(int(font.pixelSize() / max(overflow, 1.0)), 1))
-        self._painter.setFont(font)
-        self._painter.setPen(QColor(colour))
-        self._painter.drawText(place, align | Align.AlignVCenter, text)
+        """`size` is a share of the height."""
+        if text:
+            ratio = self._painter.device().devicePixelRatioF()
+            image = _lettering(
+                text, QColor(colour).name(), round(size * self._height), int(0.96 * place.width()), ratio
+            )
+            width, height = image.width() / ratio, image.height() / ratio
+            x = place.left() if align == Align.AlignLeft else place.center().x() - width / 2
+            self._painter.drawImage(round(x), round(place.center().y() - height / 2), image)
+
+
+@lru_cache(maxsize=64)
+def _lettering(text: str, colour: str, size: int, widest: int, pixel_ratio: float) -> QImage:
+    """Made smaller if it is too long. Kept, as Qt would trace large letters anew for every frame."""
+    font = QFont()
+    font.setBold(True)
+    font.setPixelSize(max(size, 1))
+    overflow = QFontMetricsF(font).horizontalAdvance(text) / max(widest, 1)
+    font.setPixelSize(max(int(size / max(overflow, 1.0)), 1))
+    metrics = QFontMetricsF(font)
+    box = QRectF(0, 0, metrics.horizontalAdvance(text) + 4, metrics.height())
+    image = QImage((box.size() * pixel_ratio).toSize(), QImage.Format.Format_ARGB32_Premultiplied)
+    image.setDevicePixelRatio(pixel_ratio)
+    image.fill(Qt.GlobalColor.transparent)
+    with QPainter(image) as painter:
+        painter.setFont(font)
+        painter.setPen(QColor(colour))
+        painter.drawText(box, Align.AlignCenter, text)
+    return image
 
 
 def _lit(unit: int) -> QColor:

@@ -4,7 +4,9 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from PySide6.QtWidgets import QProgressBar
+from PySide6.QtCore import Qt
+from PySide6.QtGui import QPainter, QPaintEvent
+from PySide6.QtWidgets import QLabel, QProgressBar
 
 from realtime.engine.client import EngineClient
 from realtime.force import ForceScale
@@ -20,14 +22,37 @@ from .trial_table import TrialTable
 BAR_STEPS = 500
 
 
+class Ticker(QLabel):
+    """For text that changes each second. A QLabel's would lay the page out again, and so repaint all of it."""
+
+    def __init__(self, role: str, align: Qt.AlignmentFlag, least_width: int) -> None:
+        super().__init__(" ")
+        self.setProperty("role", role)
+        self.setMinimumWidth(least_width)
+        self._shown, self._align = "", align | Qt.AlignmentFlag.AlignVCenter
+
+    def text(self) -> str:
+        return self._shown
+
+    def setText(self, text: str) -> None:
+        if text != self._shown:
+            self._shown = text
+            self.update()
+
+    def paintEvent(self, event: QPaintEvent) -> None:
+        fitted = self.fontMetrics().elidedText(self._shown, Qt.TextElideMode.ElideMiddle, self.width())
+        with QPainter(self) as painter:
+            painter.drawText(self.rect(), self._align, fitted)
+
+
 class Progress(Card):
     def __init__(self) -> None:
         super().__init__()
-        self.now, self.left, self.about = label(role="heading"), label(role="hint"), label(role="hint", wrap=True)
+        self.now = Ticker("heading", Qt.AlignmentFlag.AlignLeft, 100)
+        self.left, self.about = Ticker("hint", Qt.AlignmentFlag.AlignRight, 135), label(role="hint", wrap=True)
         self.mvc, self.verdict, self.table = label(wrap=True), label(wrap=True), TrialTable()
         self.bar = QProgressBar(maximum=BAR_STEPS, textVisible=False)
         self.bar.setFixedHeight(8)
-        self.now.setMinimumWidth(1)  # a long name must not push the plots aside
         heading = row(self.now, self.left)
         heading.setStretch(0, 1)
         self.body.addLayout(heading)
@@ -42,8 +67,8 @@ class Progress(Card):
         self._starts_s = np.cumsum([0.0, *(segment.seconds for segment in segments)])
         self.table.plan(segments)
         self.now.setText(protocol.name)
-        self.left.setText(summary(segments))
-        say(self.about, "\n".join(filter(None, (protocol.description, protocol.set_up))))
+        self.left.setText("")
+        say(self.about, "\n".join(filter(None, (f"{summary(segments)}.", protocol.description, protocol.set_up))))
         self.about.show()
         self.bar.setValue(0)
         self.mvc.hide()

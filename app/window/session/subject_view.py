@@ -1,5 +1,6 @@
 """The experimenter's hold on the subject's window: its monitor, its sounds, the mouse, and a small copy of it."""
 
+from PySide6.QtCore import Qt
 from PySide6.QtGui import QGuiApplication, QPainter, QPaintEvent, QScreen
 from PySide6.QtWidgets import QCheckBox, QComboBox, QWidget
 
@@ -18,6 +19,7 @@ class Mirror(QWidget):
         super().__init__()
         self._window = window
         self.setFixedHeight(140)
+        self.setAttribute(Qt.WidgetAttribute.WA_OpaquePaintEvent)
 
     def paintEvent(self, event: QPaintEvent) -> None:
         with QPainter(self) as painter:
