@@ -26,6 +26,7 @@ class SetupPage(QWidget):
         self._controller = controller
         self._preferences = QSettings(QSettings.Format.IniFormat, QSettings.Scope.UserScope, "myoloop", "window")
         self._edited = False  # since the device was connected
+        self._last_subject: str | None = None  # of the last session
         self.grids, self.load_cell = GridsCard(settings.grids), LoadCellCard(controller)
         self.tare_button, self.calibrate_button = self.load_cell.tare_button, self.load_cell.add_button
         self.next_button = button("Show signals", self._show_signals, primary=True)
@@ -47,6 +48,7 @@ class SetupPage(QWidget):
 
     def _subject_card(self) -> Card:
         self.subject = QLineEdit(placeholderText="A code such as S01, never a name", maxLength=40)
+        self.subject.editingFinished.connect(self._on_subject_entered)
         self.folder = QLineEdit(str(self._preferences.value("folder", data_folder())))
         self.folder.editingFinished.connect(self._remember_folder)
         card, form = Card("Subject"), QFormLayout()
@@ -103,6 +105,8 @@ class SetupPage(QWidget):
             self.load_cell.on_connected(self._controller.engine, event["rejoining"])
             if self._edited:
                 self._compare()
+        elif event["kind"] == "recording_started":
+            self._last_subject = self.subject.text().strip()
         elif event["kind"] == "rejoined":
             self._show_settings(self._controller.settings)
             self._edited = False
@@ -132,6 +136,17 @@ class SetupPage(QWidget):
         """A session must not be recorded with other grids or another device than the page shows."""
         if self._edited:
             raise MyoloopError("The device or the grids have changed since connecting. Press Reconnect in Set up.")
+
+    def _on_subject_entered(self) -> None:
+        controller = self._controller
+        if (
+            self._last_subject not in (None, self.subject.text().strip())
+            and controller.engine
+            and not controller.recording
+        ):
+            self._last_subject = None
+            controller.ask("clear_masks")
+            say(self.note, "A new subject: masks set by a click are lifted. Tare the load cell again.")
 
     def _show_settings(self, settings: DeviceSettings) -> None:
         self.device.show_settings(settings)

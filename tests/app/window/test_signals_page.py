@@ -114,3 +114,7 @@ def test_from_faults_to_masks_in_the_session(open_window, qtbot, until, click, p
     assert 3 < state.velocity.value < 6
     assert 50 < state.frequency.value < 200
     assert state.warning.text() == "Faulty and not masked: channel 12."
+
+    qtbot.keyClicks(window.setup.subject, "S02")
+    qtbot.keyClick(window.setup.subject, Qt.Key.Key_Return)
+    until(lambda: engine.status["signals"]["masked"] == [1, 11, 21, 30, 47])
