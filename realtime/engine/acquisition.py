@@ -56,7 +56,7 @@ class Acquisition:
         self.runner: ProtocolRunner | None = None
         self.closing: list[Stopped] = []
         self.next_sample = self.origin = self.lost = 0
-        self.held = False  # not reading, so that an unpaced source does not run ahead of its session
+        self.held = False  # the stream waits, so that a session can begin with the device's first sample
         self.unpaced = False  # such a source also stands still while the protocol waits for live units
         self._disk: DiskWatch | None = None
         self._limit: int | None = None

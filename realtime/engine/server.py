@@ -189,6 +189,7 @@ class Engine:
             raise MyoloopError(SEAT_TAKEN)
         if self._client:
             self._client[0].close()  # it is frozen, and finds its engine gone if it ever wakes
+        self._acquisition.faults.end("window", "A new window has taken over.")
         self._client = link, outbox
         self._window.arrived(hello.get("patience_s", 0.0))
         if self._acquisition.writer:

@@ -9,6 +9,7 @@ from drivers.device import StreamInfo
 from drivers.errors import MyoloopError
 from drivers.force import raw
 from drivers.recording import Recording, Span, runs
+from drivers.rows import FileBytes, Rows, stored_rows
 from realtime.force import ForceScale
 from realtime.session.checksums import synced_bytes
 from realtime.session.events import Event, ending, last_of, read_events, read_log
@@ -25,9 +26,7 @@ from realtime.session.header import (
 from realtime.session.trials import trials_from_events
 from realtime.storage import is_locked
 
-__all__ = ["joined", "latest_scale", "read_column", "read_events", "read_raw_force", "read_session"]
-
-CHUNK_BYTES = 1 << 23
+__all__ = ["joined", "latest_scale", "read_events", "read_raw_force", "read_session", "stored_frames"]
 
 
 def read_session(folder: Path) -> Recording:
@@ -46,8 +45,7 @@ def read_session(folder: Path) -> Recording:
         samples = min(samples, end["sample"])
     else:
         samples = _before_unwritten_blocks(folder, stream, samples, gaps)
-    shape = (samples, stream.columns)
-    counts = np.memmap(folder / SIGNALS_FILE, stream.dtype, "r", shape=shape) if samples else np.empty(shape)
+    frames = stored_frames(folder, stream, samples)
     try:
         scale, trials = latest_scale(header, events), trials_from_events(events, samples)
         masked_channels = tuple(last_of(events, "mask").get("channels", ()))
@@ -63,12 +61,12 @@ def read_session(folder: Path) -> Recording:
         return scale.force(signal * stream.force_per_count)
 
     def read_trigger() -> np.ndarray:
-        return read_column(folder, stream, stream.trigger_column or 0, 0, samples) != 0
+        return frames[:, stream.trigger_column] != 0
 
     return Recording(
         path=folder,
         fs=stream.fs,
-        counts=counts[:, : stream.emg_channels],
+        counts=frames.columns(range(stream.emg_channels)),
         grids=stream.grids,
         uv_per_count=stream.uv_per_count,
         full_scale_counts=stream.full_scale_counts,
@@ -99,10 +97,9 @@ def read_raw_force(folder: Path) -> np.ndarray:
     return rows[rows.any(axis=1)]  # a power failure can leave zeros at the end
 
 
-def read_column(folder: Path, stream: StreamInfo, column: int, start: int, stop: int) -> np.ndarray:
-    """One column of the raw counts, with only a few megabytes of the others in memory at a time."""
-    pieces = [rows[:, column].copy() for _, rows in _chunks(folder, stream, start, stop)]
-    return np.concatenate([np.empty(0, stream.dtype), *pieces])
+def stored_frames(folder: Path, stream: StreamInfo, samples: int) -> Rows:
+    """Every column of the raw counts, left on disk until it is sliced."""
+    return stored_rows(FileBytes(folder / SIGNALS_FILE), 0, stream.dtype, (samples, stream.columns))
 
 
 def _force_counts(folder: Path, stream: StreamInfo, samples: int, closed: bool) -> np.ndarray:
@@ -113,20 +110,12 @@ def _force_counts(folder: Path, stream: StreamInfo, samples: int, closed: bool) 
         size = min(size, synced_bytes(folder).get(FORCE_FILE, 0))
     count = min(size // np.dtype(stream.dtype).itemsize, samples)
     copied = np.fromfile(path, stream.dtype, count) if count else np.empty(0, stream.dtype)
-    return np.concatenate([copied, read_column(folder, stream, stream.force_column or 0, count, samples)])
-
-
-def _chunks(folder: Path, stream: StreamInfo, start: int, stop: int) -> Iterator[tuple[int, np.ndarray]]:
-    step = max(CHUNK_BYTES // frame_bytes(stream), 1)
-    for first in range(start, stop, step):
-        values = min(step, stop - first) * stream.columns
-        rows = np.fromfile(folder / SIGNALS_FILE, stream.dtype, values, offset=first * frame_bytes(stream))
-        yield first, rows.reshape(-1, stream.columns)
+    return np.concatenate([copied, stored_frames(folder, stream, samples)[count:, stream.force_column]])
 
 
 def _zero_runs(folder: Path, stream: StreamInfo, start: int, stop: int) -> list[Span]:
-    chunks = _chunks(folder, stream, start, stop)
-    return [(first + a, first + b) for first, rows in chunks for a, b in runs(~rows.any(axis=1))]
+    chunks = stored_frames(folder, stream, stop).stretch(start, stop).blocks()
+    return [(start + first + a, start + first + b) for first, rows in chunks for a, b in runs(~rows.any(axis=1))]
 
 
 def _before_unwritten_blocks(folder: Path, stream: StreamInfo, samples: int, gaps: list[Span]) -> int:

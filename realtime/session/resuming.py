@@ -23,7 +23,7 @@ from realtime.session.header import (
     frame_bytes,
     read_header,
 )
-from realtime.session.reader import read_column, read_session
+from realtime.session.reader import read_session, stored_frames
 from realtime.session.writer import ExistingSession, SessionWriter
 from realtime.storage import is_locked, lock_folder
 
@@ -96,7 +96,7 @@ def _round_off_files(folder: Path, stream: StreamInfo) -> int:
         with (folder / FORCE_FILE).open("ab") as file:  # only a copy, so its doubtful end can be made again
             kept = min(checked.get(FORCE_FILE, 0), file.tell()) // np.dtype(stream.dtype).itemsize
             file.truncate(kept * np.dtype(stream.dtype).itemsize)
-            file.write(read_column(folder, stream, stream.force_column, kept, stored).tobytes())
+            file.write(stored_frames(folder, stream, stored)[kept:, stream.force_column].tobytes())
     if stream.force_fs:
         with (folder / RAW_FORCE_FILE).open("ab") as file:
             file.truncate(file.tell() // RAW_FORCE_ROW_BYTES * RAW_FORCE_ROW_BYTES)

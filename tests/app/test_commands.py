@@ -63,7 +63,7 @@ def test_recording_through_the_emulator_keeps_every_sample_and_gap(tmp_path, myo
             emulator.kill()
     recording, sent = open_recording(tmp_path / "s"), Simulator(DeviceSettings()).generate(2048)
     assert (code, recording.samples, recording.gaps) == (0, 2048, ((700, 733),))
-    assert np.array_equal(recording.counts[recording.valid()], sent[recording.valid(), :64])
+    assert np.array_equal(recording.counts[:][recording.valid()], sent[recording.valid(), :64])
     assert np.nanmean(recording.force) == pytest.approx(0.12, abs=0.001)
 
 

@@ -53,8 +53,12 @@ class RecordingCommands(CommandGroup):
         """Go on in a session that broke off. Gives what `session_so_far` does."""
         acquisition = self._acquisition
         self._require_idle()
-        plan = plan_protocol(require_resumable(Path(folder)).protocol or {}, acquisition)
-        writer = reopen(Path(folder), acquisition.info)
+        try:
+            plan = plan_protocol(require_resumable(Path(folder)).protocol or {}, acquisition)
+            writer = reopen(Path(folder), acquisition.info)
+        except Exception:
+            acquisition.held = False  # the stream was waiting for this session
+            raise
         mark_unfinished(writer.folder)
         self._hand_over(writer, spare, 0.0, lambda disk: acquisition.resume_recording(writer, disk, plan))
         return self.session_so_far()

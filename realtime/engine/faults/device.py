@@ -3,6 +3,7 @@
 import logging
 import threading
 import time
+from collections import deque
 from dataclasses import replace
 
 from drivers.device import Actor, Block, Device, EndOfStream, StreamInfo
@@ -14,6 +15,7 @@ READ_TIMEOUT_S = 0.02
 SILENT_AFTER_S = 0.7
 # Shorter than the quickest wrap of a frame counter (6.4 s at 10240 Hz), so a counted gap is never a wrap out.
 DROPPED_AFTER_S = 3.0
+MOST_EARLY_BLOCKS = 20_000
 RETRY_EVERY_S, CLOSING_PATIENCE_S = 0.5, 3.0
 OTHER_DEVICE = "The device came back with other channels or another rate. Set it as it was, and it will reconnect."
 log = logging.getLogger(__name__)
@@ -31,7 +33,11 @@ class DeviceFeed:
         self._heard_s = self._arrived_s = time.perf_counter()
         self._reconnecting: threading.Thread | None = None
         self._mismatch = False
-        self._closing = threading.Event()
+        self._closing, self._wanted = threading.Event(), threading.Event()
+        # Hardware streams from the moment it is opened, and its own buffer would not last until the engine is ready.
+        self._early: deque[Block | Exception] = deque(maxlen=MOST_EARLY_BLOCKS)
+        self._collecting = threading.Thread(target=self._collect_early_blocks, name="early blocks", daemon=True)
+        self._collecting.start()
 
     @property
     def away(self) -> bool:
@@ -56,7 +62,7 @@ class DeviceFeed:
                 return None
             self._reconnecting, self._restarted, self._heard_s = None, True, time.perf_counter()
         try:
-            block = self._device.read(READ_TIMEOUT_S)
+            block = self._next_block()
         except EndOfStream:
             raise
         except Exception as error:
@@ -77,10 +83,30 @@ class DeviceFeed:
 
     def close(self) -> None:
         self._closing.set()
+        self._wanted.set()
+        self._collecting.join(CLOSING_PATIENCE_S)
         if self._reconnecting is not None:
             self._reconnecting.join(CLOSING_PATIENCE_S)
         if not (self._reconnecting and self._reconnecting.is_alive()):
             self._close_device()
+
+    def _collect_early_blocks(self) -> None:
+        try:
+            while self._is_hardware and not self._wanted.is_set():
+                if block := self._device.read(READ_TIMEOUT_S):
+                    self._early.append(block)
+        except Exception as error:  # has its turn after the blocks that came before it
+            self._early.append(error)
+
+    def _next_block(self) -> Block | None:
+        if not self._wanted.is_set():
+            self._wanted.set()
+            self._collecting.join()
+        if not self._early:
+            return self._device.read(READ_TIMEOUT_S)
+        if isinstance(early := self._early.popleft(), Exception):
+            raise early
+        return early
 
     def _place(self, block: Block) -> Block:
         self.estimated = self._restarted or block.first_sample + self.offset < self._next_sample

@@ -1,7 +1,10 @@
+import time
+
 import numpy as np
 import pytest
 from PySide6.QtCore import Qt
 from PySide6.QtGui import QColor, QImage
+from PySide6.QtWidgets import QApplication
 
 from app.window.main_window import MainWindow
 from app.window.style import apply_style
@@ -25,10 +28,22 @@ def open_window(qapp, qtbot, tmp_path):
     return open_
 
 
+def banners():
+    windows = [each for each in QApplication.topLevelWidgets() if isinstance(each, MainWindow) and each.isVisible()]
+    return [window.banner.message.text() for window in windows]
+
+
 @pytest.fixture
 def until(qtbot):
     """Waits for a condition, with room for a busy machine."""
-    return lambda condition: qtbot.waitUntil(lambda: bool(condition()), timeout=120_000)
+
+    def wait(condition):
+        deadline = time.monotonic() + 120
+        while not condition():
+            assert time.monotonic() < deadline, f"waited in vain; the banners say {banners()}"
+            qtbot.wait(60)  # asking more often costs more than the windows themselves
+
+    return wait
 
 
 @pytest.fixture

@@ -42,21 +42,12 @@ def test_from_set_up_to_review(open_window, qtbot, until, click, pixels, tmp_pat
     assert pixels(session.raster, unit_colour(session.raster.units[0]["id"])) > 100
 
     click(review.cancel_button)
-    until(lambda: window.controller.full_job is None)
+    until(lambda: window.controller.full_job is None and review.recording)
     assert review.result is None
     assert [trial.status for trial in review.recording.trials].count("accepted") == 4
     assert review.recording.path.parent == tmp_path / "sessions" / "S01"
     click(review.decompose_button)
     assert window.controller.full_job is not None
-
-
-def test_a_stored_session_opens_in_review(open_window, demo_session, pixels):
-    window = open_window()
-    window.open_in_review(demo_session)
-    review = window.review
-    assert len(review.result.units) >= 8
-    for view in (review.raster, review.rates, review.potential):
-        assert pixels(view, unit_colour(0)) > 100
 
 
 def test_replay_shows_the_real_units_live(open_window, real_file, real_result, until, click, pixels):

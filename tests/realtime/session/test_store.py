@@ -279,5 +279,4 @@ def test_an_hour_opens_without_reading_its_emg(closed):
     tracemalloc.stop()
     assert peak_bytes < 5e6
     assert recording.force[-1] == 7
-    del recording
     shutil.rmtree(closed)

@@ -1,0 +1,1 @@
+"""Long and violent runs of the real processes against an emulated amplifier."""
