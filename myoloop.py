@@ -1,24 +1,59 @@
 """Myoloop's Python API. Everything named here keeps working in later releases; see docs/python-api.md."""
 
-from app.headless import Outcome, record, run_session
-from drivers.device import Block, Device, DeviceSettings, StreamInfo
-from drivers.emulators.quattrocento import QuattrocentoEmulator
+from typing import TYPE_CHECKING
+
+from drivers.device import Block, Device, DeviceSettings, ForceSettings, Notice, StreamInfo
 from drivers.errors import Cancelled, DeviceError, MyoloopError
+from drivers.force.interface import ForceInfo, ForceInput, ForceSamples
 from drivers.grids import Grid, Placement, grid_codes, load_grid
+from drivers.options import DriverOptions
 from drivers.recording import Recording, Trial
+from drivers.registry import emulator_class
 from drivers.version import VERSION as __version__
-from offline.decoding import Decoded, decode
+from offline.analysis.choices import automatic_choices
+from offline.analysis.pipeline import analyze, measure, measure_units
+from offline.analysis.settings import AnalysisSettings
+from offline.decoding import Decoded, decode, open_filters
 from offline.decomposition.pipeline import decompose
 from offline.decomposition.settings import DecompositionSettings
 from offline.description import describe
+from offline.editing import Editor, load_edited, open_editor
+from offline.export.pipeline import Exported, export
+from offline.formats.imported import open_with_units
 from offline.formats.opening import open_recording
 from offline.result import Result, Unit, load_result, save_result
+from offline.study.batch.pipeline import Batch, batch
+from offline.study.listing import Study, list_study
+from offline.tracking.pipeline import track
+from offline.tracking.settings import TrackingSettings
+from offline.tracking.store import load_tracks
+from offline.tracking.tracks import Tracks
 from offline.trains import agreement
+from realtime.calibration import fit_loads
 from realtime.decoding.decoder import Decoder
 from realtime.decoding.filter_bank import FilterBank, load_filters
+from realtime.own_packages import import_own as _import_own
 from realtime.protocol.files import Protocol, load_protocol, protocol_names
+from realtime.quality import assess_channels, assess_recording
+from realtime.session.reader import read_raw_force
+from realtime.session.verifying import Verification, verify_session
+
+if TYPE_CHECKING:
+    from app.example_study import simulate_study
+    from app.headless import FaultPlan, Outcome, record, resume_session, run_session
+    from app.setups import load_setup
+else:  # a user's script may well lie beside an `app` of its own
+    FaultPlan = _import_own("app.headless").FaultPlan
+    Outcome = _import_own("app.headless").Outcome
+    record = _import_own("app.headless").record
+    resume_session = _import_own("app.headless").resume_session
+    run_session = _import_own("app.headless").run_session
+    simulate_study = _import_own("app.example_study").simulate_study
+    load_setup = _import_own("app.setups").load_setup
 
 __all__ = [
+    "AnalysisSettings",
+    "Batch",
     "Block",
     "Cancelled",
     "Decoded",
@@ -27,31 +62,65 @@ __all__ = [
     "Device",
     "DeviceError",
     "DeviceSettings",
+    "DriverOptions",
+    "Editor",
+    "Exported",
+    "FaultPlan",
     "FilterBank",
+    "ForceInfo",
+    "ForceInput",
+    "ForceSamples",
+    "ForceSettings",
     "Grid",
     "MyoloopError",
+    "Notice",
     "Outcome",
     "Placement",
     "Protocol",
-    "QuattrocentoEmulator",
     "Recording",
     "Result",
     "StreamInfo",
+    "Study",
+    "TrackingSettings",
+    "Tracks",
     "Trial",
     "Unit",
+    "Verification",
     "__version__",
     "agreement",
+    "analyze",
+    "assess_channels",
+    "assess_recording",
+    "automatic_choices",
+    "batch",
     "decode",
     "decompose",
     "describe",
+    "emulator_class",
+    "export",
+    "fit_loads",
     "grid_codes",
+    "list_study",
+    "load_edited",
     "load_filters",
     "load_grid",
     "load_protocol",
     "load_result",
+    "load_setup",
+    "load_tracks",
+    "measure",
+    "measure_units",
+    "open_editor",
+    "open_filters",
     "open_recording",
+    "open_with_units",
     "protocol_names",
+    "read_raw_force",
     "record",
+    "resume_session",
     "run_session",
     "save_result",
+    "simulate_study",
+    "track",
+    "verify_session",
 ]

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -10,6 +11,8 @@ from typing import IO, Any
 from filelock import BaseFileLock, FileLock, Timeout
 
 from drivers.errors import MyoloopError
+
+WINDOWS_DEVICE_NAMES = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)", re.IGNORECASE)
 
 LOCK_FILE = ".lock"
 
@@ -102,3 +105,9 @@ def require_unused(folder: Path) -> None:
     parent = next(path for path in (folder.absolute(), *folder.absolute().parents) if path.exists())
     if not parent.is_dir() or not os.access(parent, os.W_OK):
         raise MyoloopError(f"Cannot create {folder}: {parent} is not a writable folder. Choose another place.")
+
+
+def safe_name(text: str) -> str:
+    """A file name that every system accepts, and that cannot lead out of its folder."""
+    name = re.sub(r"[^\w-]+", "_", text)
+    return f"{name}_" if not name or WINDOWS_DEVICE_NAMES.fullmatch(name) else name

@@ -1,12 +1,13 @@
 """Fixtures for the whole suite. Nothing here, or in any test, leaves loopback."""
 
 import os
+from pathlib import Path
 
+os.environ["LSLAPICFG"] = str(Path(__file__).parents[1] / "resources" / "lsl_this_machine.cfg")
 os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the tests already run side by side
 
 import threading
-from pathlib import Path
 
 import pytest
 from filelock import FileLock

@@ -5,7 +5,9 @@ from collections.abc import Sequence
 
 import typer
 
-from . import acquiring, analysing, decoding, devices, files, processing, setups, tracking
+from drivers.version import VERSION
+
+from . import acquiring, analysing, computer, decoding, devices, files, processing, setups, studies, tracking
 
 cli = typer.Typer(
     add_completion=False,
@@ -14,12 +16,15 @@ cli = typer.Typer(
     help="High-density EMG from electrodes to motor units. 'myoloop' alone opens the window, "
     "'myoloop PATH' opens PATH in Review, and 'myoloop --replay FILE' streams a recording as if live.",
 )
-for group in (acquiring, devices, files, processing, setups, decoding, analysing, tracking):
+for group in (acquiring, devices, files, processing, setups, decoding, analysing, tracking, studies, computer):
     cli.add_typer(group.commands)
 
 
 def run(arguments: Sequence[str]) -> int:
     """Run one command line, and return its exit code."""
+    if list(arguments) == ["--version"]:
+        print("Myoloop", VERSION)
+        return 0
     command = typer.main.get_command(cli)
     if not arguments or arguments[0] not in (*getattr(command, "commands", ()), "-h", "--help"):
         arguments = ["window", *arguments]

@@ -13,6 +13,7 @@ from offline.formats.opening import open_recording, recording_of
 from offline.result import Result, Unit, is_result
 from offline.session_results import latest_result_folder, results_home
 
+IMPORTED = "imported"  # a kind of result folder
 STRETCH_S = 20.0
 ENOUGH_SPIKES = 400  # for a clean average
 IMPORTED_NOTICE = "These units were found by another program."
@@ -31,9 +32,15 @@ def open_with_units(path: str | Path, **options: Any) -> Opened:
         result = load_edited(path)
         return Opened(recording_of(result, **{k: v for k, v in options.items() if v is not None}), result, path)
     recording = open_recording(path, **options)
-    if folder := latest_result_folder(results_home(recording.path)):
+    if folder := stored_result_folder(recording.path):
         return open_with_units(folder, **options)
     return Opened(recording, imported_result(recording), None)
+
+
+def stored_result_folder(recording: Path) -> Path | None:
+    """The latest decomposition kept with a recording, or else its imported units if they were edited."""
+    home = results_home(recording)
+    return latest_result_folder(home) or latest_result_folder(home, IMPORTED)
 
 
 def imported_result(recording: Recording) -> Result | None:

@@ -9,6 +9,7 @@ from offline.decomposition.settings import DecompositionSettings
 from offline.formats.opening import open_recording
 from offline.progress import Progress
 from offline.result import save_result
+from offline.session_results import units_found_between_trials
 
 DISK_PATIENCE_S = 20.0
 
@@ -29,7 +30,8 @@ def decompose_job(
         time.sleep(0.1)
         recording = open_recording(path, **read_options or {})
     chosen = [(start, min(stop, recording.samples)) for start, stop in spans or ()]
-    result = decompose(recording, DecompositionSettings(**settings or {}), chosen, progress)
+    known = units_found_between_trials(Path(path))
+    result = decompose(recording, DecompositionSettings(**settings or {}), chosen, progress, known=known)
     save_result(result, Path(out))
     live_units = len(result.filters.unit_ids) if result.filters else 0
     return {"folder": out, "units": len(result.units), "live_units": live_units, "notices": result.notices}

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.lib import format as npy
 
 from drivers.errors import MyoloopError
-from drivers.grids import Placement, unknown_grid
+from drivers.grids import UPSIDE_DOWN, Placement, unknown_grid
 from drivers.rows import Bytes, FileBytes, Rows, stored_rows
 from offline.formats.containers.spool import Spool, pieces_of
 from offline.formats.contents import Channel, Contents, column
@@ -54,6 +54,7 @@ def read_npz(path: Path) -> Contents:
 def _add_grid(contents: Contents, code: str) -> None:
     channels = contents.emg.shape[1]
     grid = named_grid(code)
+    grid = grid.turned() if grid and code.endswith(UPSIDE_DOWN) else grid
     if grid and not channels % grid.size:
         contents.grids = [Placement(grid=grid)] * (channels // grid.size)
     else:

@@ -1,0 +1,131 @@
+"""Whether this computer is fit to run a session, and what to do where it is not."""
+
+import ctypes
+import json
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from drivers.checks import system
+from drivers.checks.system import Finding
+from realtime.logs import log_folder
+
+from .desktop import DESKTOP_FILES
+
+# The largest stream: 408 channels of two bytes at 10240 Hz, synced each second.
+SECOND_OF_DATA_BYTES = 408 * 2 * 10240
+SECONDS_WRITTEN, LEAST_HEADROOM = 4, 2.0
+USUAL_HOUR_BYTES = 72 * 2 * 2048 * 3600
+START_QT = "from PySide6.QtWidgets import QApplication; import pyqtgraph; QApplication([])"
+
+
+@dataclass(frozen=True)
+class Check:
+    name: str
+    finding: Finding
+    essential: bool = False  # no session can run without it
+
+
+def examine(data_folder: Path) -> Iterator[Check]:
+    yield Check("Qt", check_qt(), essential=True)
+    yield Check("Display", check_display())
+    yield Check("Data folder", writable := check_writable(data_folder), essential=True)
+    if writable.ok:
+        yield Check("Disk space", check_space(data_folder))
+        yield Check("Disk speed", check_speed(data_folder))
+    yield Check("Logs", check_writable(log_folder()))
+    yield Check("Audio", check_audio())
+    yield Check("libusb", system.check_libusb())
+    yield Check("USB permissions", system.check_usb_permissions())
+    yield Check("Serial permissions", system.check_serial_permissions())
+    yield Check("Lab Streaming Layer", system.check_lsl())
+
+
+def _has_display() -> bool:
+    return sys.platform != "linux" or bool({"DISPLAY", "WAYLAND_DISPLAY"} & os.environ.keys())
+
+
+def check_qt() -> Finding:
+    if sys.platform == "linux":
+        libraries = json.loads((DESKTOP_FILES / "qt_libraries.json").read_text(encoding="utf-8"))
+        if missing := [package for library, package in libraries.items() if not _loads(library)]:
+            return Finding(False, f"System libraries are missing. On Debian: sudo apt install {' '.join(missing)}")
+    # In another process, since Qt aborts when it cannot start.
+    environment = os.environ | ({} if _has_display() else {"QT_QPA_PLATFORM": "offscreen"})
+    trial = subprocess.run([sys.executable, "-P", "-c", START_QT], env=environment, capture_output=True, check=False)
+    if trial.returncode:
+        lines = trial.stderr.decode(errors="replace").strip().splitlines() or ["no message"]
+        cause = lines[-1] if lines[0].startswith("Traceback") else lines[0]
+        return Finding(False, f"Qt does not start ({cause}). Check the display, or install Myoloop again.")
+    return Finding(True, "Its libraries load, and it starts.")
+
+
+def _loads(library: str) -> bool:
+    try:
+        ctypes.CDLL(library)
+    except OSError:
+        return False
+    return True
+
+
+def check_display() -> Finding:
+    if _has_display():
+        return Finding(True, "There is one.")
+    return Finding(False, "There is none, so only the commands work. Log in to a desktop for the window.")
+
+
+def _nearest(folder: Path) -> Path:
+    return next(place for place in (folder.absolute(), *folder.absolute().parents) if place.exists())
+
+
+def check_writable(folder: Path) -> Finding:
+    try:
+        tempfile.TemporaryFile(dir=_nearest(folder)).close()
+    except OSError as error:
+        return Finding(False, f"Cannot write to {folder}: {error.strerror}. Change its permissions, or choose another.")
+    return Finding(True, f"{folder} can be written to.")
+
+
+def check_space(folder: Path) -> Finding:
+    free = shutil.disk_usage(_nearest(folder)).free
+    words = f"{free / 1e9:.1f} GB are free: {free / USUAL_HOUR_BYTES:.1f} hours of 64 channels at 2048 Hz."
+    is_enough = free > 4 * USUAL_HOUR_BYTES
+    return Finding(is_enough, words if is_enough else f"{words} Free some space, or choose another disk.")
+
+
+def check_speed(folder: Path) -> Finding:
+    data, started = os.urandom(SECOND_OF_DATA_BYTES), time.perf_counter()
+    try:
+        with tempfile.TemporaryFile(dir=_nearest(folder), buffering=0) as file:
+            for _ in range(SECONDS_WRITTEN):
+                file.write(data)
+                os.fsync(file.fileno())
+    except OSError as error:
+        return Finding(False, f"Writing failed: {error.strerror}. Free some space, or choose another disk.")
+    headroom = SECONDS_WRITTEN / (time.perf_counter() - started)
+    words = (
+        f"{headroom * SECOND_OF_DATA_BYTES / 1e6:.0f} MB/s, {headroom:.1f} times what 408 channels at 10240 Hz need."
+    )
+    is_enough = headroom >= LEAST_HEADROOM
+    return Finding(
+        is_enough, words if is_enough else f"{words} Record to a local disk, not a network or synced folder."
+    )
+
+
+def check_audio() -> Finding:
+    import miniaudio
+
+    try:
+        outputs = miniaudio.Devices([each for each in miniaudio.Backend if each.name not in ("NULL", "CUSTOM")])
+        names = [output["name"] for output in outputs.get_playbacks() if not output["name"].startswith("Discard")]
+    except miniaudio.MiniaudioError:
+        names = []
+    if names:
+        return Finding(True, f"Sounds can play on {names[0]}.")
+    return Finding(False, "There is no output, so cues are only shown. Plug in speakers, and check the sound settings.")

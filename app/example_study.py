@@ -1,0 +1,60 @@
+"""A small simulated training study: every subject twice, with the grid put back a little off."""
+
+from pathlib import Path
+
+import numpy as np
+
+from drivers.device import DeviceSettings
+from drivers.errors import MyoloopError
+from drivers.grids import DEFAULT_GRID, Placement, load_grid
+from offline.progress import Progress, silent
+from offline.tables import write_table
+from realtime.protocol.files import Protocol
+from realtime.storage import require_unused
+
+from .headless import run_session
+
+TIME_POINTS = ("pre", "post")
+LARGEST_SHIFT_MM = (3.0, 2.0)  # along the fibres, and across
+DAY_TO_DAY_SD = 0.005  # of conduction velocity, with or without training
+LARGEST_CHANGE_PCT = 20
+
+
+def simulate_study(
+    folder: str | Path,
+    change_pct: float = 6.0,
+    subjects: int = 6,
+    seed: int = 0,
+    hold_s: float = 14.0,
+    progress: Progress = silent,
+) -> Path:
+    """Record the sessions. `change_pct` is the planted change in every fibre's conduction velocity."""
+    folder, random = Path(folder), np.random.default_rng(seed)
+    if not abs(change_pct) <= LARGEST_CHANGE_PCT:
+        raise MyoloopError(f"No training changes velocity by {change_pct:g}%. Give at most {LARGEST_CHANGE_PCT}%.")
+    require_unused(folder)
+    steps = [
+        {"kind": "rest", "seconds": 1},
+        {"kind": "mvc", "hold_s": 2, "retries": 0, "rest_after_s": 3},
+        {"kind": "trapezoid", "level_pct": 20, "up_s": 3, "hold_s": hold_s, "down_s": 3, "rest_after_s": 1},
+    ]
+    protocol = Protocol.model_validate({"name": "example", "steps": steps})
+    grids = (Placement(grid=load_grid(DEFAULT_GRID), muscle="vastus medialis"),)
+    rows = []
+    for number in range(subjects):
+        subject, anatomy, own_velocity = f"S{number + 1:02}", int(random.integers(1 << 30)), random.normal(1, 0.04)
+        for visit, time_point in enumerate(TIME_POINTS):
+            progress((number + visit / len(TIME_POINTS)) / subjects, f"Recording {subject}, {time_point}")
+            along_mm, across_mm = visit * random.uniform(-1, 1, 2) * LARGEST_SHIFT_MM
+            velocity = own_velocity * random.normal(1, DAY_TO_DAY_SD) * (1 + visit * change_pct / 100)
+            options = {
+                "visit": visit,
+                "shift_along_mm": along_mm,
+                "shift_across_mm": across_mm,
+                "velocity_scale": velocity,
+            }
+            device = DeviceSettings(seed=anatomy, speed=0.0, grids=grids, options=options)
+            run_session(protocol, folder / subject / time_point, device, subject, decompose=False)
+            rows.append((subject, time_point, "training", time_point))
+    write_table(folder / "study.tsv", ("subject", "session", "group", "time_point"), rows)
+    return folder

@@ -1,0 +1,113 @@
+"""Exporting from Review. The worker does the writing, so it shows progress and can be cancelled."""
+
+from pathlib import Path
+
+from PySide6.QtCore import QTimer
+from PySide6.QtWidgets import QDialog, QFileDialog, QFormLayout, QLineEdit, QProgressBar, QVBoxLayout, QWidget
+
+from offline.worker.client import Job, Worker
+
+from ..controller import SessionController
+from .controls import button, choice, label, row, say
+from .review.opened import Opened
+
+JOB = "offline.export.pipeline:export_job"
+FORMATS = {
+    "openhdemg (.json)": "openhdemg",
+    "MUedit (.mat)": "muedit",
+    "BIDS-EMG dataset": "bids",
+    "NumPy (.npz)": "npz",
+    "CSV": "csv",
+}
+
+
+def ask_export(parent: QWidget, controller: SessionController, opened: Opened) -> None:
+    ExportDialog(parent, controller.worker, opened).show()
+
+
+class ExportDialog(QDialog):
+    """Not modal: a trial may be running."""
+
+    def __init__(self, parent: QWidget | None, worker: Worker, opened: Opened) -> None:
+        super().__init__(parent)
+        self.setWindowTitle("Export")
+        self.setMinimumWidth(640)
+        self._worker, self._opened = worker, opened
+        self.job: Job | None = None
+        self.format, self.place = choice(FORMATS, self._suggest), QLineEdit()
+        self.start, self.stop, self.session = QLineEdit(), QLineEdit(), QLineEdit()
+        self.start.setPlaceholderText("The start")
+        self.stop.setPlaceholderText("The end")
+        self.session.setPlaceholderText("Such as pre; needed to add a subject's second visit")
+        self.bar, self.message = QProgressBar(), label("The units are exported with their edits.", "hint", wrap=True)
+        self.bar.hide()
+        self.export_button = button("Export", self._export, primary=True)
+        self.export_button.setDefault(True)
+        self._form = QFormLayout()
+        self._form.addRow("Format", self.format)
+        self._form.addRow("Folder", row(self.place, button("Choose…", self._choose)))
+        self._form.addRow("From, to (s)", row(self.start, self.stop))
+        self._form.addRow("BIDS session", self.session)
+        layout = QVBoxLayout(self)
+        layout.addLayout(self._form)
+        layout.addWidget(self.bar)
+        layout.addWidget(self.message, 1)
+        layout.addLayout(row(None, button("Close", self.reject), self.export_button))
+        self._timer = QTimer(self, interval=50)
+        self._timer.timeout.connect(self._follow)
+        self.finished.connect(self._on_closed)
+        self._suggest()
+
+    def _suggest(self) -> None:
+        self._form.setRowVisible(self.session, self.format.currentData() == "bids")
+        if not self.place.isModified():
+            names = (self._opened.home / "exports" / f"{self.format.currentData()}-{n}" for n in range(1, 10_000))
+            self.place.setText(str(next(name for name in names if not name.exists())))
+
+    def _choose(self) -> None:
+        if folder := QFileDialog.getExistingDirectory(self, "An empty folder, or a BIDS dataset"):
+            self.place.setText(folder)
+            self.place.setModified(True)
+
+    def _export(self) -> None:
+        try:
+            start_s, stop_s = (
+                float(f.text().replace(",", ".")) if f.text().strip() else None for f in (self.start, self.stop)
+            )
+        except ValueError:
+            say(self.message, "From and to must be seconds. Type numbers, or leave them empty.", "problem")
+            return
+        recording = self._opened.recording
+        self.job = self._worker.submit(
+            JOB,
+            threads=1,
+            path=str(self._opened.path),
+            format=self.format.currentData(),
+            out=str(Path(self.place.text().strip()).expanduser()),
+            start_s=start_s,
+            stop_s=stop_s,
+            session=self.session.text(),
+            **(recording.read_options if recording else {}),
+        )
+        self.export_button.setEnabled(False)
+        self.bar.show()
+        self._timer.start()
+
+    def _follow(self) -> None:
+        assert self.job
+        self.bar.setValue(round(100 * self.job.share))
+        if self.job.state == "done":
+            value = self.job.value
+            say(self.message, "\n".join([f"Wrote {value['path']}, with {value['units']} units.", *value["notices"]]))
+            self._suggest()
+        else:
+            say(self.message, self.job.message, "problem" if self.job.state == "failed" else "hint")
+        if self.job.state != "running":
+            self._timer.stop()
+            self.bar.hide()
+            self.export_button.setEnabled(True)
+
+    def _on_closed(self) -> None:
+        if self.job and self.job.state == "running":
+            self._worker.cancel(self.job)
+        self.deleteLater()

@@ -1,0 +1,1 @@
+"""Recordings and units, written for other programs."""

@@ -1,0 +1,97 @@
+"""What every writer is given: a stretch of a recording with its units, on a clock that starts at 0."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from drivers.recording import Recording, Span
+from drivers.rows import Rows, as_rows
+from offline.export.pulse_trains import pulse_trains
+from offline.formats.extras import extras_text
+from offline.formats.gaps import filled
+from offline.progress import Progress
+from offline.result import Result, Unit
+
+
+@dataclass
+class Package:
+    whole: Recording
+    result: Result | None
+    span: Span
+    progress: Progress
+    notices: list[str] = field(default_factory=list)
+
+    @cached_property
+    def recording(self) -> Recording:
+        whole, (start, stop) = self.whole, self.span
+        gaps = ((max(first, start) - start, min(after, stop) - start) for first, after in whole.gaps)
+        trials = (trial for trial in whole.trials if start <= trial.start and trial.stop <= stop)
+        excluded = self.result.excluded_channels if self.result else ()
+        return replace(
+            whole,
+            counts=as_rows(whole.counts).stretch(start, stop),
+            gaps=tuple((first, after) for first, after in gaps if first < after),
+            trials=tuple(replace(trial, start=trial.start - start, stop=trial.stop - start) for trial in trials),
+            masked_channels=tuple(sorted({*whole.masked_channels, *excluded})),
+            read_force=None,
+            read_trigger=None,
+        )
+
+    @cached_property
+    def units(self) -> list[Unit]:
+        """Grid by grid."""
+        start, stop = self.span
+        units = sorted(self.result.units if self.result else (), key=lambda unit: unit.grid_index)
+        units = [replace(u, spikes=u.spikes[(u.spikes >= start) & (u.spikes < stop)] - start) for u in units]
+        return [unit for unit in units if len(unit.spikes)]
+
+    @cached_property
+    def force(self) -> np.ndarray | None:
+        """In `force_unit`, NaN in gaps."""
+        force = self.whole.force if self.whole.force_pct_mvc is None else self.whole.force_pct_mvc
+        return None if force is None else force[slice(*self.span)]
+
+    @property
+    def force_unit(self) -> str:
+        return "%MVC" if self.whole.mvc else self.whole.force_unit
+
+    @cached_property
+    def trigger(self) -> np.ndarray | None:
+        """None if it never fired."""
+        fired = self.whole.read_trigger()[slice(*self.span)] if self.whole.read_trigger else np.zeros(0)
+        return fired if fired.any() else None
+
+    @cached_property
+    def pulse_trains(self) -> Rows:
+        """Samples x `units`."""
+        assert self.result
+        return pulse_trains(self.whole, self.result, [unit.id for unit in self.units], self.span, self.progress)
+
+    def emg(self, filler: float) -> Rows:
+        """In µV, with `filler` in gaps."""
+        recording = self.recording
+        rows = Rows(recording.counts.shape, "f4", lambda start, stop, columns: recording.emg(start, stop)[:, columns])
+        return filled(rows, recording.gaps, filler)
+
+    def extras(self, uv_per_value: float = 1.0) -> str:
+        return extras_text(self.recording, [unit.id for unit in self.units], uv_per_value)
+
+    def blocks(self, rows: Rows, what: str = "Writing the signals") -> Iterator[tuple[int, np.ndarray]]:
+        for start, block in rows.blocks():
+            self.progress(start / len(rows), what)
+            yield start, block
+
+    def note_zeros_in_gaps(self) -> None:
+        if lost := self.recording.lost_samples:
+            first_s = self.recording.gaps[0][0] / self.recording.fs
+            self.notices.append(
+                f"This format cannot hold a gap: {lost} lost samples, the first at {first_s:.3f} s, are written as "
+                "zeros. Leave them out of your analysis."
+            )
+
+
+def text_rows(block: np.ndarray, row_format: str) -> str:
+    """One formatting call for a whole block is several times faster than one for each row."""
+    return (row_format * len(block)) % tuple(block.ravel().tolist())

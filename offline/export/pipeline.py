@@ -1,0 +1,93 @@
+"""Exporting: choosing the writer and the place, and never overwriting or leaving half a file."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+from drivers.errors import MyoloopError
+from offline.export.bids import DATASET_FILES, DESCRIPTION_FILE, Entities, write_bids
+from offline.export.csv import write_csv
+from offline.export.muedit import write_muedit
+from offline.export.npz import write_npz
+from offline.export.openhdemg import write_openhdemg
+from offline.export.package import Package
+from offline.formats.imported import open_with_units
+from offline.progress import Progress, silent
+from realtime.storage import require_unused
+
+FILE_WRITERS = {
+    "openhdemg": (write_openhdemg, "recording.json"),
+    "muedit": (write_muedit, "recording_decomp.mat"),
+    "npz": (write_npz, "recording.npz"),
+    "csv": (write_csv, "recording.csv"),
+}
+FORMATS = (*FILE_WRITERS, "bids")
+
+
+@dataclass(frozen=True)
+class Exported:
+    path: Path  # the file to open, or the BIDS dataset
+    units: int
+    notices: tuple[str, ...]
+
+
+def export(
+    path: str | Path,
+    format: str,
+    out: str | Path,
+    *,
+    start_s: float | None = None,
+    stop_s: float | None = None,
+    subject: str = "",
+    session: str = "",
+    task: str = "",
+    progress: Progress = silent,
+    **read_options: Any,
+) -> Exported:
+    """Write a result, a session or any recording, with its edited units, for another program.
+
+    `out` is a file if it has a suffix, and else a folder. A BIDS dataset is a folder, which may be an existing
+    dataset; `subject`, `session` and `task` name the recording in it.
+    """
+    out, format = Path(out).absolute(), format.strip().casefold()
+    if format not in FORMATS:
+        raise MyoloopError(f"'{format}' is not an export format. Choose one of: {', '.join(FORMATS)}.")
+    if not (format == "bids" and (out / DESCRIPTION_FILE).is_file()):
+        require_unused(out)
+    if format != "bids" and (out.is_dir() or not out.suffix[1:].isalpha()):
+        out /= FILE_WRITERS[format][1]
+    recording, result, _ = open_with_units(path, **read_options)
+    if not recording.emg_channels:
+        raise MyoloopError(f"{recording.path} holds no EMG to export. Give a recording that does.")
+    package = Package(recording, result, recording.span(start_s, stop_s), progress, list(recording.notices))
+    folder = out if format == "bids" else out.parent
+    nearest = next(place for place in (folder, *folder.parents) if place.is_dir())
+    with TemporaryDirectory(prefix=".export-", dir=nearest) as staging:
+        if format == "bids":
+            entities = Entities(subject or recording.subject or "01", task or recording.protocol or "emg", session)
+            write_bids(package, Path(staging), entities)
+        else:
+            FILE_WRITERS[format][0](package, Path(staging, out.name))
+        _move_into_place(Path(staging), folder)
+    if package.force is not None and recording.mvc and recording.force_unit != "%MVC":
+        package.notices.append(f"Force is written as % MVC; 100% is {recording.mvc:.5g} {recording.force_unit}.")
+    return Exported(out, len(package.units), tuple(package.notices))
+
+
+def export_job(progress: Progress, **arguments: Any) -> dict[str, Any]:
+    exported = export(progress=progress, **arguments)
+    return {"path": str(exported.path), "units": exported.units, "notices": exported.notices}
+
+
+def _move_into_place(staging: Path, folder: Path) -> None:
+    moves = {file: folder / file.relative_to(staging) for file in staging.rglob("*") if file.is_file()}
+    for destination in moves.values():
+        if destination.exists() and destination.name not in DATASET_FILES:
+            raise MyoloopError(
+                f"{destination} exists, and is never overwritten. Choose another place, or for BIDS another --session."
+            )
+    for file, destination in moves.items():
+        if not destination.exists():
+            destination.parent.mkdir(parents=True, exist_ok=True)
+            file.rename(destination)

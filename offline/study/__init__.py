@@ -1,0 +1,1 @@
+"""A study: many recordings of many subjects, processed together and compared over time."""

@@ -1,0 +1,1 @@
+"""Decomposing, tracking and analysing a whole study, doing only what has changed."""

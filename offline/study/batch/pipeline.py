@@ -1,0 +1,190 @@
+"""From a study's folder to its report."""
+
+from collections import Counter
+from contextlib import closing
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import psutil
+from filelock import FileLock, Timeout
+
+from drivers.errors import MyoloopError
+from drivers.version import VERSION as PROGRAM_VERSION
+from offline.decomposition.settings import DecompositionSettings
+from offline.progress import Progress, part_of, silent
+from offline.study.batch.runners import ClusterRunner, LocalRunner, Runner
+from offline.study.batch.stamps import digest, read_stamp, write_stamp
+from offline.study.batch.store import Outcome, claim, home_of, save_outcomes
+from offline.study.listing import Study, list_study
+from offline.study.report.document import report_inputs, write_study_report
+from offline.tracking.settings import TrackingSettings
+from realtime.storage import safe_name
+
+BYTES_PER_WORKER = 1.2e9
+
+
+@dataclass
+class Batch:
+    """How a run went. `steps_done` leaves out the steps that were still current."""
+
+    folder: Path
+    outcomes: list[Outcome]
+    notices: list[str] = field(default_factory=list)
+    findings: list[str] = field(default_factory=list)
+    steps_done: int = 0
+
+    @property
+    def failures(self) -> list[Outcome]:
+        return [outcome for outcome in self.outcomes if outcome.status == "failed"]
+
+
+def batch(
+    folder: str | Path,
+    out: str | Path,
+    decomposition: DecompositionSettings | None = None,
+    tracking: TrackingSettings | None = None,
+    *,
+    imported: bool = False,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress = silent,
+    **read_options: Any,
+) -> Batch:
+    """Decompose, track and analyse every recording under `folder`, and write the study's report.
+
+    With `imported`, a file's own units stand in for a decomposition. `read_options` hold for every file, unless
+    the study's table gives its own. Call it again with the same `out` to resume, or to take up changes.
+    """
+    study, out = list_study(folder), Path(out).resolve()
+    parameters = {
+        "decomposition": (decomposition or DecompositionSettings()).model_dump(mode="json"),
+        "tracking": (tracking or TrackingSettings()).model_dump(mode="json"),
+        "imported": imported,
+        "read_options": {name: value for name, value in read_options.items() if value is not None},
+    }
+    is_ballistic = parameters["decomposition"]["mode"] == "ballistic"
+    entries = [replace(entry, ballistic=entry.ballistic or is_ballistic) for entry in study.entries]
+    run = Batch(out, list(map(Outcome, entries)), list(study.notices))
+    with closing(ClusterRunner(scheduler) if scheduler else LocalRunner(workers or _usual_workers())) as runner:
+        claim(out)
+        try:
+            lock = FileLock(out / ".batch.lock").acquire(timeout=0)
+        except Timeout:
+            raise MyoloopError(f"Another batch is working in {out}. Wait for it, or choose another folder.") from None
+        with lock:
+            placings = _decompose_all(run, runner, parameters, part_of(progress, 0, 3))
+            _track_all(run, runner, placings, parameters["tracking"], part_of(progress, 1, 3))
+            _analyse_all(run, runner, part_of(progress, 2, 3))
+            save_outcomes(out, run.outcomes, parameters)
+            progress(1.0, "Writing the study's report")
+            _report(run, study, parameters)
+    return run
+
+
+def batch_job(progress: Progress, folder: str, out: str, preset: str = "default") -> dict[str, Any]:
+    run = batch(folder, out, DecompositionSettings.model_validate({"preset": preset}), progress=progress)
+    return {"failures": len(run.failures), "findings": run.findings, "notices": run.notices}
+
+
+def _usual_workers() -> int:
+    process = psutil.Process()
+    cores = len(process.cpu_affinity()) if hasattr(process, "cpu_affinity") else psutil.cpu_count()
+    return max(min(cores or 1, int(psutil.virtual_memory().available / BYTES_PER_WORKER)), 1)
+
+
+def _note(run: Batch, outcomes: list[Outcome], answer: dict[str, Any]) -> bool:
+    """Whether the step succeeded."""
+    run.steps_done += answer.get("was_current") is False
+    status = next((status for status in ("failed", "skipped") if status in answer), None)
+    for outcome in outcomes:
+        outcome.notices += answer.get("notices", ())
+        if status:
+            outcome.status, outcome.reason = status, answer[status]
+    return status is None
+
+
+def _decompose_all(run: Batch, runner: Runner, parameters: dict[str, Any], progress: Progress) -> list[str | None]:
+    jobs = [
+        {
+            "step": "decompose",
+            "path": str(entry.path),
+            "out": str(home_of(run.folder, entry) / "result"),
+            "settings": parameters["decomposition"] | ({"mode": "ballistic"} if entry.ballistic else {}),
+            "read_options": parameters["read_options"] | entry.read_options,
+            "imported": parameters["imported"],
+        }
+        for entry in (outcome.entry for outcome in run.outcomes)
+    ]
+    answers = runner.run(jobs, "Decomposing", progress)
+    for outcome, answer in zip(run.outcomes, answers, strict=True):
+        if _note(run, [outcome], answer):
+            outcome.result, outcome.units = Path(answer["folder"]), answer["units"]
+    return [answer.get("placing") for answer in answers]
+
+
+def _track_all(
+    run: Batch, runner: Runner, placings: list[str | None], settings: dict[str, Any], progress: Progress
+) -> None:
+    groups: dict[tuple[str, str], list[Outcome]] = {}
+    for outcome, placing in zip(run.outcomes, placings, strict=True):
+        if placing:
+            groups.setdefault((outcome.entry.subject, placing), []).append(outcome)
+    kinds = Counter(subject for subject, _ in groups)
+    spellings = Counter(safe_name(subject).casefold() for subject in kinds)
+    folders = {}
+    for (subject, placing), outcomes in groups.items():
+        is_plain = kinds[subject] == spellings[safe_name(subject).casefold()] == 1
+        name = safe_name(subject) if is_plain else f"{safe_name(subject)}-{digest(subject, placing)[:6]}"
+        if len(outcomes) > 1 and any(outcome.units for outcome in outcomes):
+            folders[run.folder / "tracks" / name] = outcomes
+        elif kinds[subject] > 1:
+            outcomes[0].notices.append("Not tracked: the subject's other recordings are of other grids or muscles.")
+    jobs = [
+        {"step": "track", "results": [str(each.result) for each in outcomes], "out": str(folder), "settings": settings}
+        for folder, outcomes in folders.items()
+    ]
+    for (folder, outcomes), answer in zip(folders.items(), runner.run(jobs, "Tracking", progress), strict=True):
+        run.notices += [f"{outcomes[0].entry.subject}: {notice}" for notice in answer.pop("notices", ())]
+        if _note(run, outcomes, answer):
+            for place, outcome in enumerate(outcomes):
+                outcome.tracks, outcome.place = folder, place
+
+
+def _analyse_all(run: Batch, runner: Runner, progress: Progress) -> None:
+    folders = {home_of(run.folder, each.entry) / "analysis": each for each in run.outcomes if each.result}
+    jobs = [
+        {
+            "step": "analyse",
+            "result": str(outcome.final_result),
+            "out": str(folder),
+            "ballistic": outcome.entry.ballistic,
+        }
+        for folder, outcome in folders.items()
+    ]
+    for (folder, outcome), answer in zip(folders.items(), runner.run(jobs, "Analysing", progress), strict=True):
+        if _note(run, [outcome], answer):
+            outcome.analysis = folder
+
+
+def _report(run: Batch, study: Study, parameters: dict[str, Any]) -> None:
+    """It lies at the top of the folder, among the other steps, so its files are replaced one by one."""
+    key, stamp = (
+        digest(PROGRAM_VERSION, report_inputs(study, run.outcomes), run.notices, parameters),
+        read_stamp(run.folder),
+    )
+    if stamp.get("key") != key or not all((run.folder / name).exists() for name in stamp["files"]):
+        with TemporaryDirectory(prefix=".report-", dir=run.folder) as temporary:
+            staging = Path(temporary, "report")
+            findings = write_study_report(staging, study, run.outcomes, run.notices, parameters)
+            files = [file.relative_to(staging).as_posix() for file in staging.rglob("*") if file.is_file()]
+            for name in stamp.get("files", ()):
+                if (run.folder / name).resolve().is_relative_to(run.folder):
+                    (run.folder / name).unlink(missing_ok=True)
+            for name in files:
+                (run.folder / name).parent.mkdir(exist_ok=True)
+                (staging / name).replace(run.folder / name)
+        write_stamp(run.folder, stamp := {"key": key, "files": sorted(files), "findings": findings})
+        run.steps_done += 1
+    run.findings = stamp["findings"]

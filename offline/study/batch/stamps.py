@@ -1,0 +1,91 @@
+"""Knowing whether a step's folder is still current, and clearing it without losing anyone's work."""
+
+import hashlib
+import itertools
+import json
+import shutil
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock
+
+from drivers.errors import MyoloopError
+from drivers.version import VERSION as PROGRAM_VERSION
+from offline.editing.log import FILE_NAME as EDITS_FILE
+from offline.tracking.store import REVIEW_FILE
+from realtime.storage import read_versioned, write_versioned
+
+FORMAT, VERSION, FILE_NAME = "myoloop-batch-step", 1, "step.json"
+
+
+def digest(*parts: Any) -> str:
+    return hashlib.sha256(json.dumps(parts, sort_keys=True, default=str).encode()).hexdigest()
+
+
+def read_stamp(folder: Path) -> dict[str, Any]:
+    """Empty for a step that never finished."""
+    try:
+        return read_versioned(folder / FILE_NAME, FORMAT, VERSION)
+    except MyoloopError:
+        return {}
+
+
+def write_stamp(folder: Path, content: dict[str, Any]) -> None:
+    write_versioned(folder / FILE_NAME, FORMAT, VERSION, content)
+
+
+def is_reviewed(folder: Path) -> bool:
+    return any(True for name in (EDITS_FILE, REVIEW_FILE) for _ in folder.rglob(name))
+
+
+def ensure(folder: Path, inputs: list[Any], build: Callable[[], dict[str, Any]]) -> dict[str, Any]:
+    """Run `build`, which fills `folder`, unless it was last built from the same inputs. Gives its stamp.
+
+    The stamp is written last, so a step that was killed is done again.
+    """
+    key = digest(PROGRAM_VERSION, inputs)
+    folder.parent.mkdir(parents=True, exist_ok=True)
+    with FileLock(folder.with_name(f".{folder.name}.lock")):  # a cluster may run a job twice
+        stamp = read_stamp(folder)
+        if stamp.get("key") == key:
+            return stamp | {"was_current": True}
+        notices = _clear(folder)
+        stamp = build() | {"key": key}
+        stamp["notices"] = [*stamp.get("notices", ()), *notices]
+        write_stamp(folder, stamp)
+        return stamp | {"was_current": False}
+
+
+def _clear(folder: Path) -> list[str]:
+    if not is_reviewed(folder):
+        (folder / FILE_NAME).unlink(missing_ok=True)
+        if folder.exists():
+            shutil.rmtree(folder)
+        return []
+    names = (folder.with_name(f"{folder.name}-reviewed-{number}") for number in itertools.count(1))
+    kept = folder.rename(next(name for name in names if not name.exists()))
+    return [
+        f"What the earlier '{folder.name}' was made from has changed. It is kept, with its edits, as '{kept.name}'."
+    ]
+
+
+def fingerprint(path: Path, earlier: dict[str, Any]) -> dict[str, str]:
+    """Of a recording's files. They are read again only if a size or a time has changed."""
+    if path.is_dir():
+        files = [file for file in path.rglob("*") if file.relative_to(path).parts[0] != "results"]
+    else:  # with the sidecars of BIDS, or of a table
+        stem = path.stem.removesuffix("_emg")
+        endings = ("_emg.json", "_channels.tsv", "_electrodes.tsv", "_events.tsv", "_myoloop.json", "_spikes.csv")
+        files = [path, *(path.with_name(stem + ending) for ending in endings)]
+    files = sorted(f for f in files if f.is_file() and not f.name.startswith(".") and f.suffix != ".lock")
+    files = [file for file in files if file.name != EDITS_FILE]
+    seen = digest([(file.name, file.stat().st_size, file.stat().st_mtime_ns) for file in files])
+    if earlier.get("seen") == seen:
+        return earlier
+    return {"seen": seen, "content": digest([_file_digest(file) for file in files])}
+
+
+def _file_digest(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()

@@ -1,0 +1,168 @@
+"""Which recordings a study has, and whose they are, from its folders and its optional table."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass, field, replace
+from pathlib import Path, PurePosixPath
+from typing import Any
+
+from drivers.errors import MyoloopError
+from offline.formats.detection import recordings_in
+from realtime.text.tables import Table, read_table
+
+TABLE_NAME = re.compile(r"(study|participants)\.(csv|tsv|txt)", re.IGNORECASE)
+OUTPUT_MARKS = ("batch.json", "analysis.json", "tracks.json")
+BIDS_ENTITY = re.compile(r"(?:^|[/_])(sub|ses)-([^\W_]+)")
+USUAL_ORDER = ("baseline", "before", "pre", "mid", "post", "after", "follow")
+TEXT_OPTIONS, NUMBER_OPTIONS = ("grid", "unit", "force"), ("fs", "mvc")
+
+
+@dataclass(frozen=True)
+class Entry:
+    path: Path
+    name: str  # its path within the study
+    subject: str
+    session: str = ""
+    time_point: str = ""
+    group: str = ""
+    condition: str = ""  # tells apart a subject's recordings at one time point, such as force levels
+    ballistic: bool = False
+    read_options: dict[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Study:
+    folder: Path
+    entries: tuple[Entry, ...]
+    time_points: tuple[str, ...]  # in their order
+    notices: tuple[str, ...] = ()
+
+
+def list_study(folder: str | Path) -> Study:
+    """A subject is a folder at the top; a session is a folder or file within it. `study.csv` may say otherwise."""
+    folder = Path(folder).resolve()
+    if not folder.is_dir():
+        raise MyoloopError(f"{folder} is not a folder. Give the folder that holds the study's recordings.")
+    tables = sorted(
+        (path for path in folder.iterdir() if TABLE_NAME.fullmatch(path.name)), key=lambda p: p.name.lower()
+    )
+    paths = [path for path in recordings_in(folder) if path not in tables and not _is_output(path, folder)]
+    if not paths:
+        raise MyoloopError(f"{folder} holds no recording. Give the folder that holds the study's recordings.")
+    entries, order, notices = [_from_path(path, folder) for path in paths], list[str](), list[str]()
+    for table in map(read_table, tables):
+        entries = _with_table(entries, table, order, notices)
+    entries = _with_conditions(_with_time_points(entries))
+    named = sorted({entry.time_point for entry in entries}, key=natural_key)
+    if not all(point in order for point in named) or all(map(_has_natural_place, named)):
+        order = named
+    time_points = tuple(point for point in dict.fromkeys(order) if point in named)
+    entries.sort(key=lambda e: (natural_key(e.subject), time_points.index(e.time_point), natural_key(e.name)))
+    return Study(folder, tuple(entries), time_points, tuple(notices))
+
+
+def natural_key(text: str) -> tuple[int, list[tuple[float, str]]]:
+    """'pre' before 'post', and 'week 2' before 'week 10'."""
+    text = text.casefold()
+    rank = next((place for place, word in enumerate(USUAL_ORDER) if text.startswith(word)), USUAL_ORDER.index("mid"))
+    return rank, [(float(part), "") if part.isdecimal() else (-1.0, part) for part in re.split(r"(\d+)", text)]
+
+
+def _has_natural_place(point: str) -> bool:
+    return point.casefold().startswith(USUAL_ORDER) or any(character.isdecimal() for character in point)
+
+
+def _is_output(path: Path, folder: Path) -> bool:
+    between = (parent for parent in path.parents if folder in parent.parents)
+    return any((parent / mark).exists() for parent in between for mark in OUTPUT_MARKS)
+
+
+def _from_path(path: Path, folder: Path) -> Entry:
+    name = path.relative_to(folder).as_posix() if path != folder else path.name
+    *parents, last = PurePosixPath(name).parts
+    parts = [*parents, last if path.is_dir() else path.stem]
+    entities = dict(BIDS_ENTITY.findall(name))
+    if "sub" in entities:
+        return Entry(path, name, entities["sub"], entities.get("ses", parts[1] if len(parts) == 2 else ""))
+    return Entry(path, name, parts[0], parts[1] if len(parts) > 1 else "")
+
+
+def _plain(text: str) -> str:
+    return re.sub(r"^(\./|sub-|ses-)", "", text.strip().casefold().replace("\\", "/")).strip("/")
+
+
+def _with_table(entries: list[Entry], table: Table, order: list[str], notices: list[str]) -> list[Entry]:
+    def cells(*names: str) -> list[str]:
+        texts = table.texts(*names) if table.has(*names) else [""] * len(table.rows)
+        return ["" if text.casefold() == "n/a" else text for text in texts]
+
+    recordings, subjects = cells("recording", "file", "path"), cells("subject", "participant_id", "participant", "id")
+    sessions, modes = cells("session", "visit"), cells("mode")
+    if not any(recordings) and not any(subjects):
+        raise MyoloopError(f"{table.path} has neither a 'subject' nor a 'recording' column. Add one.")
+    labels = {
+        "group": cells("group"),
+        "time_point": cells("time_point", "time"),
+        "condition": cells("condition", "level"),
+    }
+    # Typed by hand, one group may be spelt in two cases.
+    labels = {
+        n: [{t.casefold(): t for t in reversed(texts)}[t.casefold()] for t in texts] for n, texts in labels.items()
+    }
+    options: dict[str, Any] = {name: cells(name) for name in TEXT_OPTIONS}
+    options |= {n: [v if v == v else None for v in table.numbers(n).tolist()] for n in NUMBER_OPTIONS if table.has(n)}
+    entries, stated = list(entries), dict[tuple[int, str], str]()
+    for row, line in enumerate(table.lines):
+        changes: dict[str, Any] = {name: texts[row] for name, texts in labels.items() if texts[row]}
+        found = [i for i, e in enumerate(entries) if _is_meant(e, recordings[row], subjects[row], sessions[row])]
+        if not found:
+            notices.append(f"{table.path.name}, line {line}, matches no recording.")
+        for index in found:
+            for name, value in changes.items():
+                if stated.setdefault((index, name), value) != value:
+                    raise MyoloopError(
+                        f"{table.path}, line {line} gives {entries[index].name} a second {name}, '{value}'. "
+                        "Add a 'session' or 'recording' column to tell the rows apart."
+                    )
+            entry = replace(entries[index], **changes)
+            if recordings[row]:
+                entry = replace(entry, subject=subjects[row] or entry.subject, session=sessions[row] or entry.session)
+            given = {name: values[row] for name, values in options.items() if values[row]}
+            ballistic = entry.ballistic or modes[row].casefold() == "ballistic"
+            entries[index] = replace(entry, read_options=entry.read_options | given, ballistic=ballistic)
+    order += labels["time_point"]
+    return entries
+
+
+def _is_meant(entry: Entry, recording: str, subject: str, session: str) -> bool:
+    if recording:
+        name = PurePosixPath(entry.name)
+        return _plain(recording) in (_plain(str(each)) for each in (name, name.with_suffix(""), *name.parents))
+    return _plain(subject) == _plain(entry.subject) and _plain(session) in ("", _plain(entry.session))
+
+
+def _with_time_points(entries: list[Entry]) -> list[Entry]:
+    """A session's name is its time point if subjects share such names. Dates differ, so those are counted."""
+    visits = {(entry.subject, entry.session) for entry in entries}
+    is_shared = any(session and count > 1 for session, count in Counter(s for _, s in visits).items())
+    is_dated = any(re.match(r"\d{4}-?\d\d-?\d\d", session) for _, session in visits)
+
+    def time_point(entry: Entry) -> str:
+        if entry.session and not is_dated and (is_shared or len({subject for subject, _ in visits}) == 1):
+            return entry.session
+        own = sorted((session for subject, session in visits if subject == entry.subject), key=natural_key)
+        return str(own.index(entry.session) + 1)
+
+    return [replace(entry, time_point=entry.time_point or time_point(entry)) for entry in entries]
+
+
+def _with_conditions(entries: list[Entry]) -> list[Entry]:
+    """Where a visit has several files, their names tell them apart, less the subject's and session's."""
+    if max(Counter((entry.subject, entry.time_point) for entry in entries).values()) == 1:
+        return entries
+
+    def condition(entry: Entry) -> str:
+        words = BIDS_ENTITY.sub("", entry.path.stem).split("_")
+        return "_".join(w for w in words if w not in ("", "emg", entry.subject, entry.session) and entry.path.is_file())
+
+    return [replace(entry, condition=entry.condition or condition(entry)) for entry in entries]
