@@ -1,5 +1,6 @@
 """One grid shift and one change of velocity for a whole pair of recordings."""
 
+from collections.abc import Iterator
 from itertools import product
 
 import numpy as np
@@ -14,8 +15,12 @@ USUAL_SHIFT_MM, USUAL_LOG_SPEED = 8.0, 0.15  # a weak pull towards no change, wh
 ASSUMED_PITCH_MM = 8.0
 
 
-def fit_alignment(compare: Comparer, grid: Grid, largest_shift_mm: float) -> tuple[np.ndarray, float]:
-    """The shift, in electrode spacings, and the velocity ratio under which the most units find a twin."""
+def fit_alignments(compare: Comparer, grid: Grid, largest_shift_mm: float) -> Iterator[tuple[np.ndarray, float]]:
+    """The shift, in electrode spacings, and the velocity ratio under which the most units find a twin.
+
+    Then, for a caller who is not convinced, the best fit near no change: with few units in common, chance
+    look-alikes at some far shift can outweigh them.
+    """
     pitch_mm = grid.pitch_mm or ASSUMED_PITCH_MM
     # Two thirds of the grid must still overlap. Without a layout there is nothing to shift.
     reach = np.minimum((np.array(grid.layout.shape) - 1) / 3, largest_shift_mm / pitch_mm) * (grid.code != "unknown")
@@ -28,14 +33,13 @@ def fit_alignment(compare: Comparer, grid: Grid, largest_shift_mm: float) -> tup
 
     step = max(0.5, 3.0 / pitch_mm)
     rows, columns = (step * np.arange(-int(side / step), int(side / step) + 1) for side in reach)
-    start = min((np.array(guess) for guess in product(rows, columns, np.log(START_SPEEDS))), key=misfit)
-    # Correlations bend at half spacings, where another pair of electrodes becomes the nearest.
-    corners = start + np.vstack([np.full(3, -0.01), np.diag([step / 2, step / 2, 0.05])])
-    best = minimize(
-        misfit, start, method="Nelder-Mead", options={"initial_simplex": corners, "xatol": 0.004, "fatol": 0.1}
-    )
-    found = np.clip(best.x, -limits, limits)
-    return found[:2], float(np.exp(found[2]))
+    guesses = [np.array(guess) for guess in product(rows, columns, np.log(START_SPEEDS))]
+    best_guess = min(guesses, key=misfit)
+    for start in (best_guess, np.zeros(3)) if best_guess.any() else (best_guess,):
+        corners = start + np.vstack([np.full(3, -0.01), np.diag([step / 2, step / 2, 0.05])])
+        options = {"initial_simplex": corners, "xatol": 0.004, "fatol": 0.1}
+        found = np.clip(minimize(misfit, start, method="Nelder-Mead", options=options).x, -limits, limits)
+        yield found[:2], float(np.exp(found[2]))
 
 
 def _twinship(correlation: np.ndarray) -> float:

@@ -8,13 +8,16 @@ import numpy as np
 from drivers.errors import MyoloopError
 from drivers.grids import Placement
 from offline.editing import load_edited
-from offline.formats.imported import open_with_units
+from offline.formats.imported import imported_result
+from offline.formats.opening import open_recording
 from offline.result import Result, is_result, load_result
+from offline.session_results import latest_result_folder, results_home
 
 
 def open_units(path: Path) -> tuple[Result, dict[int, np.ndarray]]:
     """A result with its edits, a session's latest one, or another tool's file; and the units a reviewer removed."""
-    result, folder = (load_edited(path), path) if is_result(path) else open_with_units(path)[1:]
+    folder = path if is_result(path) else latest_result_folder(results_home(path))
+    result = load_edited(folder) if folder else imported_result(open_recording(path))
     if result is None:
         raise MyoloopError(f"{path} has no units yet. Run 'myoloop decompose' on it, and give that result.")
     original = load_result(folder).trains if folder else {}

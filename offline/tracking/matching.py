@@ -2,19 +2,25 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from offline.tracking.alignment import fit_alignment
+from offline.tracking.alignment import fit_alignments
 from offline.tracking.settings import TrackingSettings
 from offline.tracking.shapes import Comparer, Comparison, Shapes
 
-# Distances (1 - likeness) are judged as a share of the distance to the runner-up, not by a fixed
-# correlation: how alike two different units look depends on the muscle, the fat and the grid.
-MATCH_SHARE, CLEAR_SHARE = 0.8, 0.45
-FARTHEST_RUNNER_UP = 0.35  # in a short list the runner-up is far off by chance
-LEAST_CLEAR, LEAST_CLEAR_SHARE = 3, 0.1
+# A distance (1 - likeness) is judged against that of the nearest other unit in either recording, not by a
+# fixed correlation: how alike two different units look depends on the muscle, the fat and the grid.
+MATCH_SHARE = 0.8
+FARTHEST_RIVAL = 0.35  # in a short list the nearest other unit is far off by chance
+NEAREST_DISTANCE = 0.002  # interpolation is never better
+# A pair closer than EVIDENCE_SHARE of its rival's distance adds the logarithm of that ratio to the evidence that
+# both recordings are of one muscle. Strangers stayed under these bounds with four families of modelled potentials.
+EVIDENCE_SHARE = 0.7
+LEAST_EVIDENCE, EVIDENCE_PER_UNIT, ENOUGH_EVIDENCE = 2.0, 0.15, 4.0
+OUTLIER_FACTOR, NEVER_AN_OUTLIER = 5.0, 0.08  # over the distance of the typical clear pair
 SIZE_WEIGHT = 0.25  # half of what a plain squared distance gives, since a shifted grid changes sizes too
 LEAST_CHANNELS = 3
 
@@ -32,8 +38,12 @@ class Pairing:
     correlation: np.ndarray
     likeness: np.ndarray  # the correlation, less a penalty for a change of size that other units do not share
     lag_s: np.ndarray
-    recognised: bool  # whether the pair, as a whole, looks like one muscle
     matches: tuple[tuple[int, int], ...]  # unit ids
+
+    @property
+    def recognised(self) -> bool:
+        """Whether the pair, as a whole, looks like one muscle."""
+        return bool(self.matches)
 
     def place(self, first_unit: int, second_unit: int) -> tuple[int, int]:
         return self.first_ids.index(first_unit), self.second_ids.index(second_unit)
@@ -49,20 +59,22 @@ def pair_units(first: Shapes, second: Shapes, settings: TrackingSettings) -> Pai
     shift, speed = np.zeros(2), 1.0
     if not (first.ids and second.ids) or min(first.good.sum(), second.good.sum()) < LEAST_CHANNELS:
         nothing = np.zeros((len(first.ids), len(second.ids)))
-        return Pairing(first.ids, second.ids, shift, speed, nothing, nothing, nothing, False, ())
+        return Pairing(first.ids, second.ids, shift, speed, nothing, nothing, nothing, ())
     compare = Comparer(first, second, settings.window_s)
     if settings.preset == "paper":
         tables = compare(shift, speed)
         likeness = tables.correlation
         places = _best_first(likeness, settings.least_correlation)
-        recognised = bool(places)
     else:
-        shift, speed = fit_alignment(compare, first.grid, settings.largest_shift_mm)
-        tables = compare(shift, speed)
-        likeness = _likeness(tables)
-        places, recognised = _standing_out(likeness, tables.correlation, settings.least_correlation)
+        neighbours = _nearest_neighbours(first, settings), _nearest_neighbours(second, settings)
+        for shift, speed in fit_alignments(compare, first.grid, settings.largest_shift_mm):
+            tables = compare(shift, speed)
+            likeness = _likeness(tables)
+            standing_out = _standing_out(likeness, *neighbours)
+            if places := [place for place in standing_out if tables.correlation[place] > settings.least_correlation]:
+                break
     matches = tuple((first.ids[row], second.ids[column]) for row, column in places)
-    return Pairing(first.ids, second.ids, shift, speed, tables.correlation, likeness, tables.lag_s, recognised, matches)
+    return Pairing(first.ids, second.ids, shift, speed, tables.correlation, likeness, tables.lag_s, matches)
 
 
 def _likeness(tables: Comparison) -> np.ndarray:
@@ -84,24 +96,30 @@ def _best_first(table: np.ndarray, least: float) -> list[tuple[int, int]]:
     return sorted(taken.items())
 
 
-def _standing_out(likeness: np.ndarray, correlation: np.ndarray, least: float) -> tuple[list[tuple[int, int]], bool]:
-    """Strangers have a few look-alikes, but hardly ever several clear ones under one shift."""
-    places = [
-        (row, column)
-        for row, column in enumerate(likeness.argmax(axis=1).tolist())
-        if likeness[:, column].argmax() == row
-    ]
-    runners_up = np.minimum([1 - _runner_up(likeness, *place) for place in places], FARTHEST_RUNNER_UP)
-    yardsticks = np.minimum(runners_up, np.median(runners_up))
-    judged = [
-        (place, 1 - likeness[place], yardstick)
-        for place, yardstick in zip(places, yardsticks, strict=True)
-        if correlation[place] > least
-    ]
-    clear, shorter = sum(distance < CLEAR_SHARE * yardstick for _, distance, yardstick in judged), min(likeness.shape)
-    if clear < max(min(LEAST_CLEAR, shorter), LEAST_CLEAR_SHARE * shorter):
-        return [], False
-    return [place for place, distance, yardstick in judged if distance < MATCH_SHARE * yardstick], True
+def _nearest_neighbours(shapes: Shapes, settings: TrackingSettings) -> np.ndarray:
+    """Each unit's distance to the most alike other unit of its own recording."""
+    tables = Comparer(shapes, shapes, settings.window_s)(np.zeros(2), 1.0)
+    distances = 1 - tables.correlation + SIZE_WEIGHT * np.log(tables.size_ratio) ** 2
+    np.fill_diagonal(distances, np.inf)
+    return distances.min(axis=1)
+
+
+def _standing_out(likeness: np.ndarray, first_nearest: np.ndarray, second_nearest: np.ndarray) -> list[tuple[int, int]]:
+    """The mutual best pairs that have no close rival; none unless the recordings as a whole are of one muscle.
+
+    A stranger's most alike unit is, as a rule, no nearer than one's own most alike unit.
+    """
+    places = [(i, j) for i, j in enumerate(likeness.argmax(axis=1).tolist()) if likeness[:, j].argmax() == i]
+    distances = np.array([1 - likeness[place] for place in places]) + NEAREST_DISTANCE
+    rivals = np.array(
+        [min(1 - _runner_up(likeness, i, j), first_nearest[i], second_nearest[j], FARTHEST_RIVAL) for i, j in places]
+    )
+    # An unusual unit has no near rival, but that does not make its look-alike the same unit.
+    ratios = np.maximum(EVIDENCE_SHARE * np.minimum(rivals, np.median(rivals)) / distances, 1)
+    if np.log(ratios).sum() < min(LEAST_EVIDENCE + EVIDENCE_PER_UNIT * min(likeness.shape), ENOUGH_EVIDENCE):
+        return []
+    farthest = max(OUTLIER_FACTOR * float(np.median(distances[ratios > 1])), NEVER_AN_OUTLIER)
+    return list(compress(places, distances < np.minimum(MATCH_SHARE * rivals, farthest)))
 
 
 def link(matches: Sequence[tuple[float, Node, Node]]) -> list[dict[int, int]]:

@@ -11,7 +11,7 @@ from threadpoolctl import threadpool_limits
 
 from drivers.errors import MyoloopError
 from offline.decomposition.live_filters import learn_live_filters
-from offline.decomposition.settings import DecompositionSettings
+from offline.decomposition.settings import DecompositionSettings, Preset
 from offline.formats.opening import recording_of
 from offline.progress import Progress, part_of, silent
 from offline.result import Result, Unit, save_result
@@ -59,7 +59,7 @@ def track(
     entries = []
     for path in results:
         given, removed = open_units(Path(path))
-        entries.append(_Entry(str(path), given, removed, given, given.recording_path.exists()))
+        entries.append(_Entry(str(Path(path).absolute()), given, removed, given, given.recording_path.exists()))
     grids = {
         (i, j): shared_grids(one.given.grids, two.given.grids, (one.name, two.name))
         for (i, one), (j, two) in combinations(enumerate(entries), 2)
@@ -78,7 +78,7 @@ def track(
     tracks = Tracks(
         folder=out,
         sources=tuple(entry.name for entry in entries),
-        unit_ids=tuple(tuple(entry.result.trains) for entry in entries),
+        unit_ids=tuple(tuple(u.id for u in entry.result.units if len(u.spikes)) for entry in entries),
         found_by_search=tuple(
             tuple(sorted(entry.result.trains.keys() - entry.given.trains.keys())) for entry in entries
         ),
@@ -121,9 +121,11 @@ def _search(
             progress((target + share) / len(entries), f"Searching recording {target} for known units")
 
         before = entry.result
+        # Myoloop's own results have been searched blindly once, so a few more rounds find what is left.
+        effort: Preset = "default" if blind and before.parameters.get("imported") else "quick"
         search = DecompositionSettings(
             mode=before.parameters.get("mode", "steady"),
-            preset="martinez-valdes" if settings.preset == "paper" else "default",
+            preset="martinez-valdes" if settings.preset == "paper" else effort,
             seed=settings.seed,
             blind=blind,
         )
@@ -153,9 +155,8 @@ def _seeds(entries: list[_Entry], target: int, alignments: list[Alignment], grou
             if target not in group and entry.tried.isdisjoint(group.items()):
                 entry.tried.update(group.items())
                 wanted.append(unit)
-        direction = (1 if forward else -1) * each.known
-        shift, speed = direction * each.pairing.shift, each.pairing.velocity_ratio**direction
-        seeds += seeds_from(Shapes.of(entries[source].result, grid), wanted, shift, speed, entry.result.fs, target_grid)
+        shapes = Shapes.of(entries[source].result, grid)
+        seeds += seeds_from(shapes, wanted, *each.warp(forward), entry.result.fs, target_grid)
     return seeds
 
 

@@ -1,6 +1,6 @@
 """The semi-blind search (Martinez-Valdes et al. 2017): units known from elsewhere seed it."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -12,20 +12,18 @@ from offline.decomposition.templates import HALF_WINDOW_S
 from offline.progress import Progress
 from offline.result import Result, Unit
 from offline.tracking.shapes import Shapes
-from offline.trains import shared_share
-
-DUPLICATE_SHARE = 0.3
+from offline.trains import DUPLICATE_SHARE, shared_share
 
 
 def seeds_from(
-    shapes: Shapes, wanted: Collection[int], shift: np.ndarray, speed: float, fs: float, grid_index: int
+    shapes: Shapes, wanted: Sequence[int], shift: np.ndarray, speed: float, fs: float, grid_index: int
 ) -> list[Unit]:
     """The `wanted` units as another recording should show them: action potentials without spikes."""
     if not wanted:
         return []
     half = round(HALF_WINDOW_S * fs)
-    moved = shapes.moved(shift, speed, np.arange(-half, half + 1) / fs)
-    return [Unit(unit, np.empty(0, np.int64), moved[shapes.ids.index(unit)], grid_index) for unit in wanted]
+    moved = shapes.only(wanted).moved(shift, speed, np.arange(-half, half + 1) / fs)
+    return [Unit(unit, np.empty(0, np.int64), shape, grid_index) for unit, shape in zip(wanted, moved, strict=True)]
 
 
 def search_further(

@@ -1,6 +1,7 @@
 """A recording's action potentials as fields on the skin, which can be read between electrodes and samples."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -35,6 +36,9 @@ class Shapes:
         channels = np.arange(placement.channels.start, placement.channels.stop)
         good = ~np.isin(channels, result.excluded_channels) & potentials.any(axis=(0, 1))
         return cls(tuple(unit.id for unit in units), potentials, result.fs, placement.grid, good)
+
+    def only(self, ids: Sequence[int]) -> "Shapes":
+        return replace(self, ids=tuple(ids), potentials=self.potentials[[self.ids.index(unit) for unit in ids]])
 
     @cached_property
     def times_s(self) -> np.ndarray:

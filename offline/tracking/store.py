@@ -9,6 +9,7 @@ import numpy as np
 
 from drivers.errors import MyoloopError
 from drivers.version import VERSION as PROGRAM_VERSION
+from offline.session_results import next_result_folder
 from offline.tables import write_table
 from offline.tracking.matching import Pairing
 from offline.tracking.tracks import Alignment, Decision, Tracks
@@ -16,11 +17,21 @@ from realtime.storage import read_versioned, write_versioned
 
 FORMAT, REVIEW_FORMAT, VERSION = "myoloop-tracks", "myoloop-track-review", 1
 HEADER_FILE, REVIEW_FILE = "tracks.json", "review.json"
+KIND = "tracking"
 TABLES = ("correlation", "likeness", "lag_s")
 
 
 def is_tracking(path: Path) -> bool:
     return (path / HEADER_FILE).is_file()
+
+
+def next_tracking_folder(home: Path) -> Path:
+    return next_result_folder(home, KIND)
+
+
+def latest_tracking_folder(home: Path) -> Path | None:
+    whole = [header.parent for header in (home / "results").glob(f"{KIND}-*/{HEADER_FILE}")]
+    return max(whole, key=lambda folder: (len(folder.name), folder.name), default=None)
 
 
 def save_tracks(tracks: Tracks) -> None:
@@ -125,8 +136,7 @@ def _pairing(plain: dict[str, Any]) -> Pairing:
     first_ids, second_ids = tuple(plain["first_ids"]), tuple(plain["second_ids"])
     correlation, likeness, lag_s = (np.reshape(plain[name], (len(first_ids), len(second_ids))) for name in TABLES)
     shift, matches = np.array(plain["shift"], float), tuple(map(tuple, plain["matches"]))
-    ratio, recognised = plain["velocity_ratio"], plain["recognised"]
-    return Pairing(first_ids, second_ids, shift, ratio, correlation, likeness, lag_s, recognised, matches)
+    return Pairing(first_ids, second_ids, shift, plain["velocity_ratio"], correlation, likeness, lag_s, matches)
 
 
 def _decision(plain: dict[str, Any]) -> Decision:

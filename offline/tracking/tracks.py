@@ -6,6 +6,8 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, Literal
 
+import numpy as np
+
 from drivers.errors import MyoloopError
 from offline.tracking.matching import Node, Pairing
 
@@ -36,6 +38,11 @@ class Alignment:
     def velocity_ratio(self) -> float | None:
         return self.pairing.velocity_ratio if self.known else None
 
+    def warp(self, forward: bool) -> tuple[np.ndarray, float]:
+        """The shift and speed that carry a unit to the second recording, or back. No change where none is known."""
+        direction = (1 if forward else -1) * self.known
+        return direction * self.pairing.shift, self.pairing.velocity_ratio**direction
+
     def describe(self) -> str:
         pairing = self.pairing
         if not (pairing.first_ids and pairing.second_ids):
@@ -57,6 +64,10 @@ class Decision:
     action: Literal["accept", "reject", "pair"]
     anchor: Node
     other: Node
+
+    def concerns(self, node: Node, recording: int) -> bool:
+        """Whether this is about `node` and some unit of `recording`."""
+        return (node, recording) in ((self.anchor, self.other[0]), (self.other, self.anchor[0]))
 
 
 @dataclass(frozen=True)
@@ -139,6 +150,11 @@ class Tracks:
         place = pairing.place(*units)
         lag_s = float(pairing.lag_s[place]) * (1 if one < two else -1)
         return Score(float(pairing.correlation[place]), pairing.margin(*units), float(pairing.likeness[place]), lag_s)
+
+    def candidates(self, node: Node, recording: int) -> list[tuple[int, Score]]:
+        """The units of `recording` under the same grid as `node`, the most alike first."""
+        scored = [(unit, score) for unit in self.unit_ids[recording] if (score := self.score(node, (recording, unit)))]
+        return sorted(scored, key=lambda candidate: -candidate[1].likeness)
 
     def check(self, decision: Decision) -> None:
         (first, first_unit), (second, second_unit) = decision.anchor, decision.other

@@ -1,14 +1,30 @@
 """Giving the live decoder its filters, and keeping them for another day."""
 
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
+from typing import Any
 
+from drivers.device import Block
 from drivers.errors import MyoloopError
+from realtime.decoding.capture import Capture
 from realtime.decoding.decoder import Decoder
 from realtime.decoding.filter_bank import load_filters
 from realtime.engine.commands.base import CommandGroup
+from realtime.engine.taps import Tap
 
 RELEARNING = ThreadPoolExecutor(1, "relearning")  # its thread starts with the first job
+
+
+class _CaptureTap(Tap):
+    def __init__(self, capture: Capture) -> None:
+        self.capture = capture
+
+    def on_block(self, block: Block) -> None:
+        self.capture.add(block)
+
+    def status(self) -> dict[str, Any]:
+        return {"capture": self.capture.share}
 
 
 class DecodingCommands(CommandGroup):
@@ -20,10 +36,20 @@ class DecodingCommands(CommandGroup):
 
         def switch() -> None:
             acquisition.live.decoder = decoder
-            acquisition.emit("filters_loaded", path=path, units=bank.unit_ids.tolist(), adapt=adapt)
+            acquisition.remember("filters_loaded", path=path, units=bank.unit_ids.tolist(), adapt=adapt)
 
         self._between_blocks(switch)
         return len(bank.unit_ids)
+
+    def unload_filters(self) -> None:
+        acquisition = self._acquisition
+
+        def switch() -> None:
+            acquisition.live.decoder = None
+            acquisition.remembered.pop("filters_loaded", None)
+            acquisition.emit("filters_unloaded")
+
+        self._between_blocks(switch)
 
     def save_filters(self, path: str) -> int:
         """Write the filters as they have adapted so far."""
@@ -36,3 +62,18 @@ class DecodingCommands(CommandGroup):
         except OSError as error:
             raise MyoloopError(f"Cannot write {path}: {error.strerror}. Choose another place.") from None
         return len(bank.unit_ids)
+
+    def begin_capture(self, seconds: float, after_s: float = 0.0) -> None:
+        """Keep a stretch of EMG in memory. The status has `capture`, the share of it that has come."""
+        acquisition, fs = self._acquisition, self._acquisition.info.fs
+        self.end_capture(None)
+        capture = Capture(acquisition.info, acquisition.next_sample + round(after_s * fs), round(seconds * fs))
+        self._between_blocks(lambda: acquisition.taps.append(_CaptureTap(capture)))
+
+    def end_capture(self, path: str | None) -> None:
+        """Write what was captured to `path`, or with None drop it."""
+        acquisition = self._acquisition
+        for tap in [tap for tap in acquisition.taps if isinstance(tap, _CaptureTap)]:
+            self._between_blocks(partial(acquisition.taps.remove, tap))
+            if path:
+                tap.capture.save(Path(path), acquisition.remembered.get("mask", {}).get("channels", []))

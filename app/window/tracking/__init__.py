@@ -1,0 +1,1 @@
+"""Units across sessions: reviewing tracks, a returning subject, and saved filters."""

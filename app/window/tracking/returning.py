@@ -1,0 +1,184 @@
+"""Set up's offer to a subject who has been here before: which units are back, and which way the grid is off."""
+
+import shutil
+import tempfile
+import threading
+import time
+import weakref
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from PySide6.QtWidgets import QComboBox, QLabel, QProgressBar, QVBoxLayout, QWidget
+
+from offline.session_results import LIVE, latest_result_folder, next_result_folder
+from offline.worker.client import Job
+
+from ...controller import Event, SessionController
+from ...places import safe_name
+from ..controls import button, label, row, say
+from ..style import DISABLED, unit_colour
+
+CHECK = "offline.tracking.jobs:returning_job"
+LEAD_IN_S, CONTRACTION_S = 2.0, 10.0
+SIMULATED_EFFORT_PCT = 25.0
+LOOK_EVERY_S = 2.0
+
+
+class ReturningSubjectPanel(QWidget):
+    """`subject` gives the code that is entered, and `folder` where sessions are saved."""
+
+    def __init__(self, controller: SessionController, subject: Callable[[], str], folder: Callable[[], Path]) -> None:
+        super().__init__()
+        self._controller, self._subject, self._folder = controller, subject, folder
+        self._home: Path | None = None
+        self._looked_s = 0.0
+        self._capturing = False
+        self._scratch: Path | None = None
+        self._found: Path | None = None  # the result whose filters are live
+        self.job: Job | None = None
+        self.outcome: dict[str, Any] | None = None
+        self.sessions, self.progress = QComboBox(), QProgressBar(textVisible=False, maximumHeight=8)
+        self.sessions.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
+        self.check_button = button("Find their units", self._check)
+        self.message, self.units = label(role="hint", wrap=True), _UnitList()
+        top = row(self.sessions, self.check_button)
+        top.setStretch(0, 1)
+        layout = QVBoxLayout(self)
+        layout.setContentsMargins(0, 0, 0, 0)
+        layout.addLayout(top)
+        for widget in (self.message, self.progress, self.units):
+            layout.addWidget(widget)
+        layout.addStretch()
+        self._problem = ""
+
+    def refresh(self) -> None:
+        self._list_sessions()
+        controller, engine = self._controller, self._controller.engine
+        share = engine.status.get("capture") if engine else None
+        if self._capturing and share is not None and share >= 1:
+            self._save_capture()
+        self._collect()
+        busy = self._capturing or self.job is not None
+        self.sessions.setEnabled(self.sessions.count() > 0 and not busy)
+        self.check_button.setEnabled(
+            self.sessions.count() > 0 and engine is not None and not (busy or controller.recording)
+        )
+        self.check_button.setText("Check again" if self.outcome else "Find their units")
+        self.progress.setVisible(busy)
+        self.progress.setValue(round(100 * (self.job.share if self.job else share or 0)))
+        self.units.setVisible(self.outcome is not None and not busy)
+        say(self.message, *self._words())
+
+    def on_event(self, event: Event) -> None:
+        if event["kind"] in ("connected", "engine_lost"):
+            self._forget()
+        elif event["kind"] == "filters_unloaded":
+            self._found = self.outcome = None
+        elif event["kind"] == "recording_started":
+            self._list_sessions()
+            if self._capturing or self.job:  # too late for this session, whose units would be renumbered midway
+                self._forget()
+            elif self._found and (session := self._controller.session):
+                # The session's own decompositions start from these units, and so keep their numbers.
+                threading.Thread(target=_keep, args=(self._found, next_result_folder(session, LIVE))).start()
+
+    def _words(self) -> tuple[str, str]:
+        if self._capturing:
+            return f"Contract now, and hold a steady, moderate force for {LEAD_IN_S + CONTRACTION_S:g} s.", "title"
+        if self.job:
+            return "Relax. Looking for the earlier units…", "hint"
+        if self._problem:
+            return self._problem, "warning"
+        if self.outcome:
+            return self.outcome["words"], "good" if self.outcome["in_place"] else "warning"
+        if not self.sessions.count():
+            return "A subject who returns is offered their earlier sessions here.", "hint"
+        if self._controller.engine is None:
+            return "This subject has been here before. Connect the device to find their units again.", "hint"
+        return "One short contraction shows which units are back, and which way the grid is off.", "hint"
+
+    def _list_sessions(self) -> None:
+        code = self._subject().strip()
+        if not code and self._controller.settings.name in ("sim", "replay"):
+            code = self._controller.settings.name
+        home = Path(self._folder()) / safe_name(code)
+        if home != self._home:
+            if self._found and self._controller.engine and not self._controller.recording:
+                self._controller.ask("unload_filters")  # they are another person's
+            self._forget()
+        elif time.monotonic() - self._looked_s < LOOK_EVERY_S:
+            return
+        self._home, self._looked_s = home, time.monotonic()
+        sessions: list[Path] = []
+        with suppress(OSError, ValueError):
+            sessions = sorted((path for path in home.iterdir() if latest_result_folder(path)), reverse=True)
+        if list(map(str, sessions)) != [self.sessions.itemData(place) for place in range(self.sessions.count())]:
+            self.sessions.clear()
+            for session in sessions:
+                self.sessions.addItem(session.name, str(session))
+
+    def _forget(self) -> None:
+        if self.job:
+            self._controller.worker.cancel(self.job)
+        if self._capturing and self._controller.engine:
+            self._controller.ask("end_capture", path=None)
+            self._controller.ask("direct", effort_pct=None)
+        self._capturing, self._problem = False, ""
+        self.job = self.outcome = self._found = None
+
+    def _check(self) -> None:
+        self._capturing, self._problem = True, ""
+        self._controller.ask("direct", effort_pct=SIMULATED_EFFORT_PCT)  # only a simulated subject hears this
+        self._controller.ask("begin_capture", seconds=CONTRACTION_S, after_s=LEAD_IN_S)
+
+    def _save_capture(self) -> None:
+        if self._scratch is None:
+            self._scratch = Path(tempfile.mkdtemp(prefix="myoloop-"))
+            weakref.finalize(self, shutil.rmtree, self._scratch, ignore_errors=True)
+        place, earlier = Path(tempfile.mkdtemp(dir=self._scratch)), self.sessions.currentData()
+        capture = str(place / "contraction.npz")
+
+        def search(_: object) -> None:
+            self.job = self._controller.worker.submit(
+                CHECK, 1, earlier=earlier, capture=capture, out=str(place / "units")
+            )
+
+        self._capturing = False
+        self._controller.ask("direct", effort_pct=None)
+        self._controller.ask("end_capture", search, path=capture)
+
+    def _collect(self) -> None:
+        if (job := self.job) is None or job.state == "running":
+            return
+        self.job = None
+        if job.state != "done":
+            self._problem = job.message
+        elif self._controller.engine:
+            self.outcome = job.value
+            self.units.show_units(job.value["earlier"], job.value["back"])
+            if job.value["back"]:
+                self._found = Path(job.value["folder"])
+                self._controller.ask("load_filters", path=job.value["folder"])
+
+
+class _UnitList(QLabel):
+    def __init__(self) -> None:
+        super().__init__(wordWrap=True)
+
+    def show_units(self, earlier: list[int], back: list[int]) -> None:
+        """Those that are back in their colours; the others struck out."""
+        self.setText(
+            " ".join(
+                f"<b style='color: {unit_colour(unit).name()}'>{unit:d}</b>"
+                if unit in back
+                else f"<s style='color: {DISABLED}'>{unit:d}</s>"
+                for unit in earlier
+            )
+        )
+
+
+def _keep(found: Path, destination: Path) -> None:
+    with suppress(OSError):  # the recording reports a failing disk, and its units are then merely numbered anew
+        shutil.copytree(found, destination)

@@ -1,0 +1,126 @@
+"""Review's Tracking tab: runs the tracking, and opens what it found."""
+
+from concurrent.futures import Future, ThreadPoolExecutor
+from pathlib import Path
+
+from PySide6.QtCore import Signal
+from PySide6.QtWidgets import QFileDialog, QHBoxLayout, QWidget
+
+from drivers.errors import MyoloopError
+from offline.result import Result, load_result
+from offline.session_results import results_home
+from offline.tracking.store import latest_tracking_folder, load_tracks, next_tracking_folder
+from offline.tracking.tracks import Tracks
+from offline.worker.client import Job
+
+from ...controller import SessionController
+from ..controls import button, row, say
+from ..review.opened import Opened
+from .matches import Matches
+from .sources import Sources
+
+TRACK = "offline.tracking.jobs:track_job"
+
+
+class TrackingTab(QWidget):
+    open_wanted = Signal(Path)
+
+    def __init__(self, controller: SessionController) -> None:
+        super().__init__()
+        self._controller, self._reader = controller, ThreadPoolExecutor(1)
+        self._opened: Opened | None = None
+        self._reading: Future[tuple[Tracks, list[Result]]] | None = None
+        self._problem = ""
+        self.job: Job | None = None
+        self.sources, self.matches = Sources(), Matches()
+        self.track_button = button("Track", self._track, primary=True)
+        self.cancel_button = button("Cancel", self._cancel)
+        self.result_button = button("Open in the editor", self._open_result)
+        self.result_button.setToolTip("The first recording's updated result, with the units that the search added")
+        self.matches.listing.header.addWidget(self.result_button)
+        self.sources.body.addLayout(
+            row(button("Open tracks…", self._choose), None, self.cancel_button, self.track_button)
+        )
+        self.sources.setFixedWidth(305)
+        layout = QHBoxLayout(self)
+        layout.setContentsMargins(0, 6, 0, 0)
+        layout.addWidget(self.sources)
+        layout.addWidget(self.matches, 1)
+        self.refresh()
+
+    def show_opened(self, opened: Opened | None) -> None:
+        """Offer the open result, with the tracks last made from it. Work in hand on it stays as it is."""
+        self._opened, tracks = opened, self.matches.tracks
+        if opened is None or opened.result_folder is None or self.job or self._reading:
+            return
+        folder = opened.result_folder.resolve()
+        if folder in self.sources.paths or (tracks and folder in tracks.result_folders):
+            return
+        self.sources.list.clear()
+        self.sources.add(folder)
+        self.matches.show_tracks(None)
+        if latest := latest_tracking_folder(opened.home):
+            self.open_path(latest)
+
+    def open_path(self, folder: Path) -> None:
+        self._reading = self._reader.submit(_read, folder)
+
+    def refresh(self) -> None:
+        self._collect()
+        job, enough = self.job, self.sources.list.count() > 1
+        self.track_button.setVisible(job is None)
+        self.track_button.setEnabled(enough and not self._controller.recording)
+        self.cancel_button.setVisible(job is not None)
+        self.sources.progress.setVisible(job is not None)
+        self.sources.remove_button.setEnabled(self.sources.list.currentRow() >= 0)
+        self.result_button.setEnabled(self.matches.tracks is not None)
+        if job:
+            self.sources.progress.setValue(round(100 * job.share))
+            say(self.sources.hint, job.message)
+        elif self._problem:
+            say(self.sources.hint, self._problem, "warning")
+        elif self._controller.recording:
+            say(self.sources.hint, "Finish the session first.")
+        else:
+            say(self.sources.hint, "Drag them into order of time." if enough else "Add another session of this muscle.")
+
+    def _collect(self) -> None:
+        if (job := self.job) and job.state != "running":
+            self.job, self._problem = None, job.message if job.state == "failed" else ""
+            if job.state == "done":
+                self.open_path(Path(job.value["folder"]))
+        if (reading := self._reading) and reading.done():
+            self._reading, self._problem = None, ""
+            try:
+                tracks, results = reading.result()
+            except (MyoloopError, OSError) as error:
+                self._problem = str(error)
+                return
+            self.matches.show_tracks(tracks, results)
+            self.sources.list.clear()
+            for source in dict.fromkeys(Path(source).resolve() for source in tracks.sources):
+                self.sources.add(source)
+
+    def _track(self) -> None:
+        paths = self.sources.paths
+        out = next_tracking_folder(self._opened.home if self._opened else results_home(paths[0]))
+        settings = {"preset": self.sources.preset.currentData()}
+        self._problem = ""
+        self.job = self._controller.worker.submit(TRACK, results=list(map(str, paths)), out=str(out), settings=settings)
+
+    def _cancel(self) -> None:
+        if self.job:
+            self._controller.worker.cancel(self.job)
+
+    def _open_result(self) -> None:
+        if tracks := self.matches.tracks:
+            self.open_wanted.emit(tracks.result_folders[self.matches.first.currentIndex()])
+
+    def _choose(self) -> None:
+        if chosen := QFileDialog.getExistingDirectory(self, "Open a folder of tracks"):
+            self.open_path(Path(chosen))
+
+
+def _read(folder: Path) -> tuple[Tracks, list[Result]]:
+    tracks = load_tracks(folder)
+    return tracks, [load_result(result) for result in tracks.result_folders]

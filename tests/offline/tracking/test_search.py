@@ -1,0 +1,56 @@
+"""The semi-blind search and the returning subject, on the simulator."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from benchmarks.cases import simulate, trapezoid
+from benchmarks.tracking import WEEK_LATER, true_units
+from offline.decoding import decode
+from offline.editing import load_edited
+from offline.formats.imported import imported_result
+from offline.formats.opening import open_recording
+from offline.result import load_result, save_result
+from offline.tracking.returning import find_returning_units
+from offline.tracking.store import load_tracks
+from offline.trains import agreement
+
+
+@pytest.fixture(scope="module")
+def week_later():
+    return simulate([trapezoid(20, hold_s=6, ramp_s=1)], seed=11, **WEEK_LATER)
+
+
+def test_the_search_finds_what_another_tools_list_lacks(short_case, short_result, week_later, tmp_path, myoloop):
+    names = true_units(short_result, short_case.truth)
+    listed = {7 + name: week_later.truth[name] for name in list(filter(None, names.values()))[:4]}
+    listed = {unit: train[train < week_later.recording.samples] for unit, train in listed.items()}
+    recording = open_recording(week_later.save(tmp_path / "later.npz"))
+    save_result(imported_result(replace(recording, units=listed)), tmp_path / "later")
+    code, printed, _ = myoloop("track", short_result, tmp_path / "later", "--out", tmp_path / "out")
+    assert code == 0
+    assert "mm along" in printed
+    tracks = load_tracks(tmp_path / "out")
+    first, second = true_units(tracks.folder / "0", short_case.truth), true_units(tracks.folder / "1", week_later.truth)
+    right = [each.units[0] for each in tracks.tracks if first[each.units[0]] == second[each.units[1]] is not None]
+    assert len(set(right) & names.keys()) >= max(0.7 * len(names), 6)
+    assert len(tracks.tracks) - len(right) <= 1
+    assert tracks.alignments[0].shift_mm == pytest.approx((3, 2), abs=1)
+    assert tracks.alignments[0].velocity_ratio == pytest.approx(1.05, abs=0.015)
+    updated = load_result(tracks.folder / "1")
+    assert all(np.array_equal(updated.trains[unit], train) for unit, train in listed.items())
+    assert len(updated.filters.unit_ids) > len(listed)
+
+
+def test_returning_units_are_live_under_their_old_numbers(short_case, short_result, week_later):
+    earlier, names = load_edited(short_result), true_units(short_result, short_case.truth)
+    found = find_returning_units(earlier, week_later.recording)
+    assert len(found.back) >= 0.6 * len(earlier.units)
+    assert not found.in_place
+    assert "3 mm towards its row 1 and 2 mm towards its column 1" in found.describe(len(earlier.units))
+    live = decode(week_later.recording, found.result.filters, 512).trains
+    checked = [unit for unit in found.back if unit in live and names[unit] is not None]
+    assert len(checked) >= 5
+    assert min(agreement(week_later.truth[names[unit]], live[unit], 2048) for unit in checked) > 0.7
+    assert not (found.result.trains.keys() - set(found.back)) & earlier.trains.keys()
