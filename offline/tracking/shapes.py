@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from drivers.grids import Grid
 from offline.result import Result
@@ -12,6 +13,7 @@ from offline.result import Result
 FREQUENCIES_HZ = np.arange(1, 33) * 15.625  # to 500 Hz, with a period longer than any action potential
 LAGS_S = np.arange(-160, 161) * 0.000125
 TAPER_S = 0.005
+SPECTRA_KEPT = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,16 +48,19 @@ class Shapes:
         return (np.arange(samples) - samples // 2) / self.fs
 
     def spectra(self, speed: float = 1.0, window_s: float | None = None) -> np.ndarray:
-        """Frequencies x units x channels, as they would be if conduction were `speed` times faster."""
+        """(Real, imaginary) x frequencies x units x channels, if conduction were `speed` times faster."""
         times, reach_s = self.times_s, self.times_s[-1]
         if window_s is None:
             taper = np.sin(np.pi / 2 * np.clip((reach_s - np.abs(times)) / TAPER_S, 0, 1)) ** 2
         else:
             taper = np.abs(times) <= window_s / 2
-        phases = 2 * np.pi * np.outer(FREQUENCIES_HZ / speed, times)
-        by_time = self.potentials.transpose(1, 0, 2).reshape(len(times), -1) / self.fs
-        flat = (np.cos(phases) * taper) @ by_time - 1j * ((np.sin(phases) * taper) @ by_time)
-        return flat.reshape(len(FREQUENCIES_HZ), len(self.ids), -1)
+        waves = taper * np.exp(-2j * np.pi * np.outer(FREQUENCIES_HZ / speed, times)) / self.fs
+        parts = np.vstack([waves.real, waves.imag]).astype(np.float32) @ self._by_time
+        return parts.reshape(2, len(FREQUENCIES_HZ), len(self.ids), -1)
+
+    @cached_property
+    def _by_time(self) -> np.ndarray:
+        return self.potentials.transpose(1, 0, 2).reshape(len(self.times_s), -1).astype(np.float32)
 
     def reader(self, places: np.ndarray) -> np.ndarray:
         """Channels x places: the weights that give the potential at `places`, from good channels only."""
@@ -65,7 +70,7 @@ class Shapes:
 
     def covers(self, places: np.ndarray, beyond: float = 0.3) -> np.ndarray:
         """Whether each place is on the grid, and its nearest electrode is a good one."""
-        layout = self.grid.layout
+        layout = self._layout
         last = np.array(layout.shape) - 1
         inside = ((places >= -beyond) & (places <= last + beyond)).all(axis=1)
         nearest = layout[tuple(np.clip(np.rint(places), 0, last).astype(int).T)]
@@ -78,17 +83,25 @@ class Shapes:
         return (resampler @ (self.potentials @ self.reader(places))).astype(np.float32)
 
     @cached_property
+    def _layout(self) -> np.ndarray:
+        return self.grid.layout
+
+    @cached_property
+    def _good_places(self) -> np.ndarray:
+        return self.grid.places[self.good]
+
+    @cached_property
     def _spline(self) -> np.ndarray:
         """Good channels x basis functions, of the cubic polyharmonic spline through the good electrodes."""
-        top = self._basis(self.grid.places[self.good])
+        top = self._basis(self._good_places)
         count, terms = top.shape
         system = np.zeros((terms, terms))
         system[:count], system[count:, :count] = top, top[:, count:].T
         return np.linalg.pinv(system, 1e-12, hermitian=True)[:count]  # singular for a linear array
 
     def _basis(self, places: np.ndarray) -> np.ndarray:
-        distances = np.linalg.norm(places[:, None] - self.grid.places[self.good], axis=2)
-        return np.column_stack([distances**3, np.ones(len(places)), places])
+        distances = cdist(places, self._good_places)
+        return np.column_stack([distances * distances**2, np.ones(len(places)), places])
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,8 +132,12 @@ class Comparer:
         """`shift` is where the second grid lies from the first; `speed` is its velocity over the first's."""
         first, second = self._first, self._second
         if speed not in self._spectra:
-            pair = first.spectra(speed**0.5, self._window_s), second.spectra(speed**-0.5, self._window_s)
-            self._spectra[speed] = pair[0].astype(np.complex64), pair[1].astype(np.complex64)
+            if len(self._spectra) > SPECTRA_KEPT:
+                self._spectra.clear()
+            self._spectra[speed] = (
+                first.spectra(speed**0.5, self._window_s),
+                second.spectra(speed**-0.5, self._window_s),
+            )
         whole = np.rint(shift)
         on_first = self._upper + whole + (shift - whole) / 2
         on_second = on_first - shift
@@ -129,17 +146,19 @@ class Comparer:
         )
         one, first_size = self._differentials(first, self._spectra[speed][0], on_first[seen])
         two, second_size = self._differentials(second, self._spectra[speed][1], on_second[seen])
-        cross = (one @ two.conj().transpose(0, 2, 1)).reshape(len(FREQUENCIES_HZ), -1)
-        by_lag = np.vstack([cross.real, cross.imag]).T @ self._to_lags
+        two = two.swapaxes(2, 3)
+        cross = np.stack([one[0] @ two[0] + one[1] @ two[1], one[1] @ two[0] - one[0] @ two[1]])
+        by_lag = cross.reshape(len(self._to_lags), -1).T @ self._to_lags
+        best = by_lag.argmax(axis=1)
         shape = len(first.ids), len(second.ids)
         return Comparison(
-            np.clip(by_lag.max(axis=1), -1, 1).reshape(shape).astype(float),
-            LAGS_S[by_lag.argmax(axis=1)].reshape(shape),
+            np.clip(by_lag[np.arange(len(best)), best], -1, 1).reshape(shape).astype(float),
+            LAGS_S[best].reshape(shape),
             second_size / first_size[:, None],
         )
 
     def _differentials(self, shapes: Shapes, spectra: np.ndarray, places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        weights = (shapes.reader(places + self._step) - shapes.reader(places)).astype(np.complex64)
-        differentials = (spectra.reshape(-1, len(weights)) @ weights).reshape(*spectra.shape[:2], len(places))
-        size = np.sqrt((np.abs(differentials) ** 2).sum(axis=(0, 2))) + np.float32(1e-30)
+        weights = (shapes.reader(places + self._step) - shapes.reader(places)).astype(np.float32)
+        differentials = (spectra.reshape(-1, len(weights)) @ weights).reshape(*spectra.shape[:3], len(places))
+        size = np.sqrt(np.einsum("pfuc,pfuc->u", differentials, differentials)) + np.float32(1e-15)
         return differentials / size[:, None], size

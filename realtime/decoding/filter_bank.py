@@ -86,9 +86,9 @@ def load_filters(path: str | Path) -> FilterBank:
             bank = FilterBank(
                 fs=float(stored["fs"]),
                 grid_codes=tuple(map(str, stored["grid_codes"])),
-                emg_channels=int(stored["emg_channels"] if "grids" in stored else stored["weights"].shape[2]),
+                emg_channels=int(stored["emg_channels"]),
                 band_hz=(float(stored["band_hz"][0]), float(stored["band_hz"][1])),
-                grids=tuple(_read_grid(stored, index) for index in range(int(stored.get("grids", 0)))),
+                grids=tuple(_read_grid(stored, index) for index in range(int(stored["grids"]))),
             )
         _check(bank)
     except (ValueError, KeyError, TypeError, IndexError, EOFError, zipfile.BadZipFile, zlib.error, NotImplementedError):

@@ -65,8 +65,11 @@ class GridDecoder:
 
     def _end_tick(self) -> None:
         peaks, self._peaks = np.concatenate(self._peaks), []
-        self.hearing = bool(self._deaf[self._filled - self._tick : self._filled].mean() < 0.5)
-        self.reliability.update(peaks)
+        tick = slice(self._filled - self._tick, self._filled)
+        heard = self._tick - int(self._deaf[tick].sum())
+        self.hearing = heard > self._tick / 2
+        if heard:
+            self.reliability.update(peaks, float(np.square(self._rows[tick]).sum()) / heard / self.guard.power)
         self._pursuit.thresholds = self.reliability.thresholds.astype(np.float32)
         self._spikes = np.concatenate([self._spikes, peaks[peaks[:, IS_SPIKE] > 0]])
         if self._refit is not None and self._refit.done():

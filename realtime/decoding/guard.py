@@ -26,7 +26,7 @@ class Guard:
         self._channels = filters.channels
         self._precision = np.ascontiguousarray(filters.precision, np.float64)
         self._limits = filters.surprise_limits.astype(np.float64) ** 2
-        self._power = float(np.trace(np.linalg.inv(self._precision)))
+        self.power = float(np.trace(np.linalg.inv(self._precision)))  # of a row of the calibration
         self._durations = np.array([timing.rows(DEAF_S), timing.rows(DISTRUST_S)])
         self._predictor = self._precision.copy()
         self._distrust = np.zeros(len(self._channels), np.int64)  # rows to go until a channel is believed again
@@ -49,7 +49,7 @@ class Guard:
     def __call__(self, rows: np.ndarray, raw: np.ndarray, clean: np.ndarray, deaf: np.ndarray) -> None:
         """Fill `clean` and `deaf` from the stream's filtered `rows` and `raw` samples."""
         _watch(
-            *(rows, raw, self._channels, self._precision, self._limits, self._power, self._durations),
+            *(rows, raw, self._channels, self._precision, self._limits, self.power, self._durations),
             *(self._predictor, self._distrust, self._repeats, self._previous, self._deaf_rows, clean, deaf),
         )
 

@@ -18,6 +18,8 @@ PULL = 40.0
 ERRORS_PER_DOUBT = 0.6
 SHORT_INTERVAL_S = 0.030
 STARTING_SPIKES = 10.0
+# Power over the calibration's. What a far stronger effort did to the units says nothing once it is over.
+USUAL_EFFORT, STRONG_EFFORT = 1.3, 2.5
 
 
 class Reliability:
@@ -30,13 +32,29 @@ class Reliability:
         self._errors = self._spikes * (1 / np.maximum(filters.confidence, 0.01) - 1)
         self._last_spike = np.full(len(self.thresholds), -np.inf)
         self.reliable = filters.confidence >= UNRELIABLE_BELOW
+        self._strained, self._before_strain = False, self._state()
 
     @property
     def confidence(self) -> np.ndarray:
         """The expected rate of agreement with the truth, over each unit's last spikes."""
         return self._spikes / (self._spikes + self._errors)
 
-    def update(self, peaks: np.ndarray) -> None:
+    def update(self, peaks: np.ndarray, effort: float) -> None:
+        """Take the peaks since the last call, and the signal's power meanwhile over the calibration's."""
+        self._strained |= effort > STRONG_EFFORT
+        if self._strained and effort < USUAL_EFFORT:
+            self._spikes, self._errors, self._valley, self.thresholds, self.reliable = self._before_strain
+            self._strained = False
+        else:
+            self._learn(peaks)
+        if effort < USUAL_EFFORT:
+            self._before_strain = self._state()
+
+    def _state(self) -> tuple[np.ndarray, ...]:
+        return self._spikes, self._errors, self._valley, self.thresholds, self.reliable
+
+    def _learn(self, peaks: np.ndarray) -> None:
+        """Replaces its arrays, as others keep the old ones."""
         count = len(self.thresholds)
         units, heights, is_spike = peaks[:, UNIT].astype(np.int64), peaks[:, HEIGHT], peaks[:, IS_SPIKE] > 0
         spikes = np.bincount(units[is_spike], minlength=count)
@@ -49,7 +67,7 @@ class Reliability:
         self._spikes, self._errors = kept * self._spikes + spikes, kept * self._errors + errors
         self.reliable = self.confidence >= np.where(self.reliable, UNRELIABLE_BELOW, RELIABLE_FROM)
         if self._adapt:
-            self._valley *= np.exp(-spikes / THRESHOLD_MEMORY)[:, None]
+            self._valley = self._valley * np.exp(-spikes / THRESHOLD_MEMORY)[:, None]
             np.add.at(self._valley, units, _nearness(heights[:, None] - THRESHOLDS))
             self.thresholds = THRESHOLDS[(self._valley + self._pull).argmin(axis=1)]
 

@@ -1,10 +1,12 @@
 """Each live unit's recent spikes, rate and confidence. An unreliable unit is grey, and has no rate."""
 
+import math
+import time
 from typing import Any
 
 import numpy as np
-from PySide6.QtCore import QLineF, QRectF, Qt
-from PySide6.QtGui import QColor, QPainter, QPaintEvent
+from PySide6.QtCore import QRectF, Qt
+from PySide6.QtGui import QColor, QImage, QPainter, QPaintEvent, QPixmap
 from PySide6.QtWidgets import QWidget
 
 from realtime.engine.client import EngineClient
@@ -12,66 +14,101 @@ from realtime.engine.client import EngineClient
 from ..style import DISABLED, INK, MUTED, PANEL, PAPER, unit_colour
 
 SHOWN_S, RATE_WINDOW_S = 5, 1.0
+HIGHEST_RATE_HZ = 40
 LEFT, RATE, CONFIDENCE, TOP, BOTTOM = 44, 66, 84, 22, 36
-RIGHT = RATE + CONFIDENCE
+LEAST_TEXT_PX, TEXT_EVERY_S = 9, 0.5
+CENTRE = Qt.AlignmentFlag.AlignCenter
 
 
 class LiveRaster(QWidget):
+    """Spikes are one image and the text is drawn twice a second, so a frame costs the same for any number of units."""
+
     def __init__(self, waiting_text: str) -> None:
         super().__init__()
         self.setMinimumSize(320, 160)
+        self.setAttribute(Qt.WidgetAttribute.WA_OpaquePaintEvent)
         self.waiting_text = waiting_text
         self.units: list[dict[str, Any]] = []
-        self.ages_s: dict[int, np.ndarray] = {}
+        self._spike_units, self._ages_s = np.empty(0, np.int64), np.empty(0)
+        self._text, self._text_s = QPixmap(), 0.0
+        self._text_for: object = None
 
     def refresh(self, engine: EngineClient) -> None:
         self.units = engine.status["units"]
-        unit, sample = engine.spikes.latest(60 * SHOWN_S * len(self.units)).T
+        unit, sample = engine.spikes.latest(HIGHEST_RATE_HZ * SHOWN_S * len(self.units)).T
         age_s = (engine.emg.written - sample) / engine.info.fs
-        self.ages_s = {each["id"]: age_s[(unit == each["id"]) & (age_s < SHOWN_S)] for each in self.units}
+        shown = (age_s >= 0) & (age_s < SHOWN_S) & np.isin(unit, [each["id"] for each in self.units])
+        self._spike_units, self._ages_s = unit[shown], age_s[shown]
         self.update()
 
     def rate_hz(self, unit_id: int) -> float | None:
         if not any(unit["id"] == unit_id and unit["reliable"] for unit in self.units):
             return None
-        recent = self.ages_s[unit_id][self.ages_s[unit_id] < RATE_WINDOW_S]
+        recent = self._ages_s[(self._spike_units == unit_id) & (self._ages_s < RATE_WINDOW_S)]
         return (len(recent) - 1) / float(np.ptp(recent)) if len(recent) > 2 else None
 
     def paintEvent(self, event: QPaintEvent) -> None:
-        centre = Qt.AlignmentFlag.AlignCenter
-        area = QRectF(self.rect().adjusted(LEFT, TOP, -RIGHT, -BOTTOM))
+        area = QRectF(self.rect().adjusted(LEFT, TOP, -RATE - CONFIDENCE, -BOTTOM))
         with QPainter(self) as painter:
-            painter.fillRect(self.rect(), QColor(PAPER))
-            painter.setPen(QColor(INK if self.units else MUTED))
             if not self.units:
-                painter.drawText(area, centre | Qt.TextFlag.TextWordWrap, self.waiting_text)
+                painter.fillRect(self.rect(), QColor(PAPER))
+                painter.setPen(QColor(MUTED))
+                painter.drawText(self.rect(), CENTRE | Qt.TextFlag.TextWordWrap, self.waiting_text)
                 return
-            painter.drawText(QRectF(0, 0, LEFT, TOP), centre, "Unit")
-            painter.drawText(QRectF(area.right(), 0, RATE, TOP), centre, "Rate (Hz)")
-            painter.drawText(QRectF(area.right() + RATE, 0, CONFIDENCE, TOP), centre, "Confidence")
-            if grey := sum(not unit["reliable"] for unit in self.units):
-                note = f"{grey} of {len(self.units)} units unreliable now, shown in grey"
-                painter.drawText(QRectF(area.left(), 0, area.width(), TOP), centre, note)
-            painter.drawText(QRectF(area.left(), area.bottom() + 18, area.width(), 16), centre, "Time from now (s)")
+            state = self.size(), self.devicePixelRatioF(), [(unit["id"], unit["reliable"]) for unit in self.units]
+            if state != self._text_for or time.monotonic() - self._text_s > TEXT_EVERY_S:
+                self._text, self._text_for, self._text_s = self._draw_text(area), state, time.monotonic()
+            painter.drawPixmap(0, 0, self._text)
+            pixels = self._spike_pixels(int(area.width()), int(area.height()))
+            painter.drawImage(area, QImage(pixels.data, pixels.shape[1], len(pixels), QImage.Format.Format_RGB32))
+
+    def _spike_pixels(self, width: int, height: int) -> np.ndarray:
+        ids = np.array([unit["id"] for unit in self.units])
+        inks = np.array([_ink(unit).rgb() for unit in self.units], np.uint32)
+        papers = np.where([unit["reliable"] for unit in self.units], QColor(PAPER).rgb(), QColor(PANEL).rgb())
+        lanes = np.repeat(np.append(papers, QColor(PAPER).rgb()).astype(np.uint32)[:, None], width, axis=1)
+        order = np.argsort(ids)
+        lane = order[np.searchsorted(ids[order], self._spike_units)]
+        lanes[lane, ((1 - self._ages_s / SHOWN_S) * (width - 1)).astype(int)] = inks[lane]
+        lane_of_row = np.arange(height) * len(ids) // height
+        if height >= 4 * len(ids):  # room for a blank line between the lanes
+            lane_of_row[np.diff(lane_of_row, prepend=-1) > 0] = len(ids)
+        return lanes[lane_of_row]
+
+    def _draw_text(self, area: QRectF) -> QPixmap:
+        pixmap = QPixmap(self.size() * self.devicePixelRatioF())
+        pixmap.setDevicePixelRatio(self.devicePixelRatioF())
+        pixmap.fill(QColor(PAPER))
+        grey, lane = sum(not unit["reliable"] for unit in self.units), area.height() / len(self.units)
+        with QPainter(pixmap) as painter:
+            painter.setFont(font := self.font())
+            painter.setPen(QColor(INK))
+            note = f"{len(self.units)} units" + (f"; {grey} unreliable now, in grey" if grey else "")
+            painter.drawText(QRectF(area.left(), 0, area.width(), TOP), CENTRE, note)
+            _draw_columns(painter, QRectF(area.left(), 0, area.width(), TOP), "Unit", "Rate (Hz)", "Confidence")
+            painter.drawText(QRectF(area.left(), area.bottom() + 18, area.width(), 16), CENTRE, "Time from now (s)")
             for second in range(SHOWN_S + 1):
                 x = area.right() - area.width() * second / SHOWN_S
-                painter.drawText(QRectF(x - 20, area.bottom() + 2, 40, 16), centre, str(-second))
-            lane = area.height() / len(self.units)
-            font = painter.font()
-            font.setPixelSize(int(np.clip(lane, 7, 13)))
+                painter.drawText(QRectF(x - 20, area.bottom() + 2, 40, 16), CENTRE, str(-second))
+            font.setPixelSize(int(np.clip(lane, LEAST_TEXT_PX, 13)))
             painter.setFont(font)
-            for index, unit in enumerate(self.units):
-                self._paint_unit(painter, unit, QRectF(area.left(), area.top() + index * lane, area.width(), lane))
+            for index in range(0, len(self.units), math.ceil(LEAST_TEXT_PX / lane)):
+                unit = self.units[index]
+                rate, middle = self.rate_hz(unit["id"]), area.top() + (index + 0.5) * lane
+                painter.setPen(_ink(unit))
+                cells = str(unit["id"]), f"{rate:.1f}" if rate else "–", f"{unit['confidence']:.0%}"
+                _draw_columns(painter, QRectF(area.left(), middle - 10, area.width(), 20), *cells)
+        return pixmap
 
-    def _paint_unit(self, painter: QPainter, unit: dict[str, Any], lane: QRectF) -> None:
-        centre, rate = Qt.AlignmentFlag.AlignCenter, self.rate_hz(unit["id"])
-        top, bottom = lane.top() + 0.12 * lane.height(), lane.bottom() - 0.12 * lane.height()
-        if not unit["reliable"]:
-            painter.fillRect(QRectF(0, lane.top(), self.width(), lane.height()), QColor(PANEL))
-        painter.setPen(unit_colour(unit["id"]) if unit["reliable"] else QColor(DISABLED))
-        places = lane.right() - self.ages_s[unit["id"]] * lane.width() / SHOWN_S
-        painter.drawLines([QLineF(x, top, x, bottom) for x in places.tolist()])
-        painter.drawText(QRectF(0, lane.top(), LEFT, lane.height()), centre, str(unit["id"]))
-        painter.drawText(QRectF(lane.right(), lane.top(), RATE, lane.height()), centre, f"{rate:.1f}" if rate else "–")
-        confidence = f"{unit['confidence']:.0%}"
-        painter.drawText(QRectF(lane.right() + RATE, lane.top(), CONFIDENCE, lane.height()), centre, confidence)
+
+def _ink(unit: dict[str, Any]) -> QColor:
+    return unit_colour(unit["id"]) if unit["reliable"] else QColor(DISABLED)
+
+
+def _draw_columns(painter: QPainter, lane: QRectF, unit: str, rate: str, confidence: str) -> None:
+    for left, width, text in (
+        (0, LEFT, unit),
+        (lane.right(), RATE, rate),
+        (lane.right() + RATE, CONFIDENCE, confidence),
+    ):
+        painter.drawText(QRectF(left, lane.top(), width, lane.height()), CENTRE, text)

@@ -38,7 +38,7 @@ def test_from_set_up_to_review(open_window, qtbot, until, click, pixels, tmp_pat
     click(session.pause_button)  # at this speed the rest is too short for the worker
     until(lambda: len(session.raster.units) >= 5)
     click(session.pause_button)
-    until(lambda: step(window) == 7 and sum(bool(session.raster.rate_hz(u)) for u in session.raster.ages_s) >= 5)
+    until(lambda: step(window) == 7 and sum(bool(session.raster.rate_hz(u["id"])) for u in session.raster.units) >= 5)
     assert pixels(session.raster, unit_colour(session.raster.units[0]["id"])) > 100
 
     click(review.cancel_button)
@@ -54,7 +54,7 @@ def test_replay_shows_the_real_units_live(open_window, real_file, real_result, u
     window = open_window(real_result, name="replay", replay=str(real_file("otb_testfile.mat")), speed=4)
     click(window.setup.next_button)
     raster = window.signals.raster
-    until(lambda: sum(bool(raster.rate_hz(unit)) for unit in raster.ages_s) >= 8)
+    until(lambda: sum(bool(raster.rate_hz(unit["id"])) for unit in raster.units) >= 8)
     assert pixels(window.signals.sweep, BLUE) > 10_000
     assert pixels(window.signals.force_plot, BLUE) > 100
 
