@@ -86,3 +86,10 @@ STANDARD_CASES = {
     "triangle": lambda seed: simulate([triangle()], seed),
     "pushes": lambda seed: simulate([push()] * 6, seed),
 }
+
+
+def phase_scrambled(emg: np.ndarray, seed=0) -> np.ndarray:
+    """The same spectra and correlations between channels, but no action potentials."""
+    spectra = np.fft.rfft(emg, axis=0)
+    turns = np.exp(2j * np.pi * np.random.default_rng(seed).random((len(spectra), 1)))
+    return np.fft.irfft(spectra * turns, len(emg), axis=0).astype(np.float32)

@@ -6,8 +6,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from drivers.grids import Placement
+from offline.decomposition.blind.detection import CLEAR_HEIGHT_SD
 from offline.decomposition.blind.projection import Projection
-from offline.decomposition.blind.search import CLEAR_HEIGHT_SD, Found, Search, Seed
+from offline.decomposition.blind.search import Found, Search, Seed
 from offline.decomposition.epochs import Epoch
 from offline.decomposition.screening import Screening
 from offline.decomposition.settings import DecompositionSettings

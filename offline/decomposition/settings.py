@@ -24,8 +24,8 @@ class DecompositionSettings(BaseModel):
     seed: int = Field(default=0, ge=0)
     blind: bool = True  # False looks only for the known units
     bipolar: bool = False  # search the differences along the fibres
-    most_rounds: int = Field(default=12, ge=1)
-    patience: int = Field(default=3, ge=1)  # rounds without a new unit that end the search
+    most_rounds: int = Field(default=8, ge=1)
+    patience: int = Field(default=2, ge=1)  # rounds without a new unit that end the search
     extension: int = Field(default=9, ge=2, le=32)  # consecutive samples that are whitened together
     least_accuracy: float = Field(default=0.9, ge=0, le=1)
     least_sil: float = Field(default=0.0, ge=0, le=1)

@@ -4,9 +4,9 @@ The transforms are short, so they are written as matrix products: that is faster
 and each product leaves its result in the order that the next one reads.
 """
 
-import numpy as np
+from functools import cached_property
 
-BLOCK = 128
+import numpy as np
 
 
 class BlockSpectra:
@@ -15,28 +15,60 @@ class BlockSpectra:
     `band` is the share of the spectrum, from zero up, that the filters pass.
     """
 
-    def __init__(self, data: np.ndarray, taps: int, before: int, band: float = 1.0) -> None:
+    def __init__(self, data: np.ndarray, taps: int, before: int, block: int, band: float = 1.0) -> None:
         self._rows, channels = data.shape
-        hop, self._bins = BLOCK - taps + 1, round(band * BLOCK / 2) + 1
-        blocks = -(-self._rows // hop)
-        padded = np.zeros((blocks * hop + BLOCK, channels), np.float32)
+        self._hop, self._bins = block - taps + 1, round(band * block / 2) + 1
+        blocks = -(-(self._rows + before) // self._hop)
+        padded = np.zeros((blocks * self._hop + block, channels), np.float32)
         padded[before : before + self._rows] = data
-        angles = 2 * np.pi / BLOCK * np.outer(np.arange(self._bins), np.arange(BLOCK))
-        forward = np.stack([np.cos(angles), -np.sin(angles)], axis=1).reshape(-1, BLOCK).astype(np.float32)
-        windows = np.lib.stride_tricks.sliding_window_view(padded, BLOCK, axis=0)[::hop][:blocks]
-        # Blocks x bins x (real parts, then imaginary parts).
-        spectra = (forward @ windows.transpose(0, 2, 1)).reshape(blocks, self._bins, 2 * channels)
-        self._spectra = np.ascontiguousarray(spectra.transpose(1, 2, 0))
-        mirrored = np.repeat(np.where(np.arange(self._bins) % (BLOCK // 2), 2, 1), 2)
-        self._forward = np.ascontiguousarray(forward[:, :taps])
-        self._backward = (forward[:, :hop] * mirrored[:, None] / BLOCK).astype(np.float32)
+        windows = np.lib.stride_tricks.sliding_window_view(padded, block, axis=0)[:: self._hop][:blocks]
+        self._windows = windows.transpose(0, 2, 1)
+        angles = 2 * np.pi / block * np.outer(np.arange(self._bins), np.arange(block))
+        waves = np.stack([np.cos(angles), -np.sin(angles)], axis=1).astype(np.float32)
+        self._forward = waves.reshape(-1, block)
+        mirrored = np.repeat(np.where(np.arange(self._bins) % (block // 2), 2, 1), 2)
+        self._backward = (self._forward * mirrored[:, None] / block).astype(np.float32)
+        # Bins x blocks x (real parts, then imaginary parts).
+        spectra = np.empty((self._bins, blocks, 2, channels), np.float32)
+        for part in range(2):
+            np.matmul(waves[:, part].copy(), self._windows, out=spectra[:, :, part].transpose(1, 0, 2))
+        self._spectra = spectra.reshape(self._bins, blocks, 2 * channels)
 
-    def apply(self, filters: np.ndarray) -> np.ndarray:
+    def sources(self, filters: np.ndarray) -> np.ndarray:
         """Filters x taps x channels gives filters x rows."""
-        count, _, channels = filters.shape
-        parts = (self._forward @ filters).reshape(count, self._bins, 2, channels).transpose(1, 2, 0, 3)
+        products = self._responses(filters) @ self._transposed
+        blocks = products.reshape(2 * self._bins, -1).T @ self._backward[:, : self._hop]
+        return blocks.reshape(len(filters), -1)[:, : self._rows]
+
+    def signal(self, filters: np.ndarray) -> np.ndarray:
+        """Filters x taps x channels gives rows x filters."""
+        products = np.empty((len(self._windows), self._bins, 2 * len(filters)), np.float32)
+        np.matmul(self._spectra, self._responses(filters).transpose(0, 2, 1), out=products.transpose(1, 0, 2))
+        blocks = self._backward[:, : self._hop].T @ products.reshape(len(products), 2 * self._bins, -1)
+        return blocks.reshape(-1, len(filters))[: self._rows]
+
+    def lagged_covariances(self) -> np.ndarray:
+        """Taps x channels x channels: the mean product of a row with the one that many rows on. Needs all the band."""
+        _, block, channels = self._windows.shape
+        taps = block - self._hop + 1
+        gram = (self._spectra.transpose(0, 2, 1) @ self._spectra).reshape(self._bins, 2, channels, 2, channels)
+        cross = np.stack([gram[:, 0, :, 0] + gram[:, 1, :, 1], gram[:, 0, :, 1] - gram[:, 1, :, 0]], axis=1)
+        circular = self._backward[:, :taps].T.astype(float) @ cross.reshape(2 * self._bins, -1)
+        lagged = circular.reshape(taps, channels, channels)
+        # Take out the products that start in a block's overlap: they wrap round, and the next block has them.
+        overlap = self._windows[:, np.arange(self._hop, block + taps - 1) % block].transpose(1, 0, 2).copy()
+        for lag in range(taps):
+            lagged[lag] -= overlap[: taps - 1].reshape(-1, channels).T @ overlap[lag:][: taps - 1].reshape(-1, channels)
+        return lagged / self._rows
+
+    @cached_property
+    def _transposed(self) -> np.ndarray:
+        return self._spectra.transpose(0, 2, 1).copy()
+
+    def _responses(self, filters: np.ndarray) -> np.ndarray:
+        count, taps, channels = filters.shape
+        parts = (self._forward[:, :taps] @ filters).reshape(count, self._bins, 2, channels).transpose(1, 2, 0, 3)
         responses = np.empty((self._bins, 2, count, 2, channels), np.float32)
         responses[:, 0, :, 0] = responses[:, 1, :, 1] = parts[:, 0]
         responses[:, 0, :, 1], responses[:, 1, :, 0] = parts[:, 1], -parts[:, 1]
-        products = responses.reshape(self._bins, 2 * count, 2 * channels) @ self._spectra
-        return (products.reshape(2 * self._bins, -1).T @ self._backward).reshape(count, -1)[:, : self._rows]
+        return responses.reshape(self._bins, 2 * count, 2 * channels)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
+from scipy import linalg
 
 from drivers.kernels import kernel
 from offline.decomposition.blind.detection import Detection
@@ -53,8 +54,8 @@ class Mixture:
         edges = np.minimum(1, (HALF + 1 - np.abs(np.arange(-HALF, HALF + 1, dtype=np.float32))) / 10)[:, None]
         aligned = _delays(2 * HALF + 1).T @ sums[:PHASES].reshape(-1, sums.shape[2])
         component.times = times
-        component.template = edges * aligned / max(len(times), 1)
-        component.drift = edges * sums[PHASES] / max(float(slopes @ slopes), 1.0)
+        means = np.hstack([aligned / max(len(times), 1), sums[PHASES] / max(float(slopes @ slopes), 1.0)])
+        component.template, component.drift = (edges * half for half in np.hsplit(_unblurred(means, times), 2))
         place_waveforms(self.residual, times, -component.template, -component.drift)
 
 
@@ -62,6 +63,27 @@ def place_waveforms(data: np.ndarray, times: np.ndarray, template: np.ndarray, d
     """Add a waveform, centred on each of `times`, to rows x channels."""
     delayed = (_delays(len(template)) @ template).reshape(PHASES, -1)
     _add_windows(data, *_placing(times), delayed, drift.ravel())
+
+
+def add_to_sources(sources: np.ndarray, times: np.ndarray, response: np.ndarray) -> None:
+    """Add lags x sources, centred on each of a few `times`, to sources x rows."""
+    if len(times) and len(sources):
+        delayed = (_delays(len(response)) @ response).reshape(PHASES, len(response), -1).transpose(0, 2, 1).copy()
+        rows, phases, _ = _placing(times)
+        for first, phase in zip((rows - len(response) // 2).tolist(), phases.tolist(), strict=True):
+            if 0 <= first <= sources.shape[1] - len(response):
+                sources[:, first : first + len(response)] += delayed[phase]
+
+
+def _unblurred(means: np.ndarray, times: np.ndarray) -> np.ndarray:
+    """Least squares from a triggered average, which in a fast train also holds the neighbouring spikes."""
+    gaps = np.concatenate([times[step:] - times[:-step] for step in range(1, len(means) // 8)])
+    gaps = gaps[gaps < len(means)]
+    if not len(gaps):
+        return means
+    overlaps = np.sinc(np.arange(len(means))[:, None] - gaps).sum(axis=1) / len(times)
+    overlaps[0] += 1
+    return np.linalg.solve(linalg.toeplitz(overlaps), means).astype(np.float32)
 
 
 def _placing(times: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -1,49 +1,65 @@
 """Detecting each unit again with all the others peeled off; parting blends, and joining fragments."""
 
-from collections.abc import Iterator, Sequence
 from itertools import combinations
 
 import numpy as np
+from scipy import fft
 
-from offline.decomposition.blind.detection import detect, noise_level
+from offline.decomposition.blind.detection import detect, noise_level, with_scores
 from offline.decomposition.blind.likeness import likeness
-from offline.decomposition.blind.mixture import HALF, Component, Mixture, place_waveforms
+from offline.decomposition.blind.mixture import HALF, Component, Mixture, add_to_sources, place_waveforms
 from offline.decomposition.blind.rhythm import Rhythm, odd_intervals
 from offline.decomposition.blind.whitening import TAPS, Whitened, centre_of
 
-MAIN_LOBE = 12
+REACH, RESPONSE_LENGTH = 48, 128
+UNMOVED_ROWS = 0.3
 LEAST_LIKENESS_TO_JOIN = 0.5
 SHAPE_ROWS, MOST_SPIKES_TO_PART = 12, 1500
 
 
 def redetect(mixture: Mixture, whitened: Whitened, rhythm: Rhythm, scored: bool = False) -> None:
-    """`whitened` is the residual. With `scored`, each detection also gets its SIL and PNR."""
-    for component, source, noise, shift in _held_out_sources(mixture.components, whitened):
-        component.detection = detect(source, noise, component.rows, rhythm, scored)
-        mixture.refit(component, component.detection.times + (shift if abs(shift) > 2 else 0))
+    """`whitened` is the residual. With `scored`, each detection also gets its SIL and PNR.
 
-
-def _held_out_sources(
-    components: Sequence[Component], whitened: Whitened
-) -> Iterator[tuple[Component, np.ndarray, float, int]]:
-    """Each unit's source with its own spikes put back, its noise, and how far off centre its waveform is."""
+    Units take turns, and each sees what those before it changed. All at once, ten of them might claim one event.
+    """
+    components = sorted(mixture.components, key=lambda c: -(c.detection.height_sd if c.detection else 0))
     middle = slice(HALF - TAPS // 2, HALF + TAPS // 2 + 1)
-    waveforms = [whitened.waveform(component.template) for component in components]
-    gains = [whitened.tap_gains(w, c.rows)[middle] for w, c in zip(waveforms, components, strict=True)]
-    filters = np.array([waveform[middle] * gain[:, None] for waveform, gain in zip(waveforms, gains, strict=True)])
-    for index, source in enumerate(whitened.sources(filters) if components else ()):
-        component, noise = components[index], noise_level(source)
-        own, drift = (_response(filters[index], w) for w in (waveforms[index], whitened.waveform(component.drift)))
-        place_waveforms(source[:, None], component.times, own, drift)
+    waveforms = np.array([whitened.waveform(component.template) for component in components])
+    gains = np.array([whitened.tap_gains(w, c.rows)[middle] for w, c in zip(waveforms, components, strict=True)])
+    filters = waveforms[:, middle] * gains[:, :, None]
+    sources, responses = whitened.sources(filters), _responses(filters, waveforms)
+    for index, (component, source) in enumerate(zip(components, sources, strict=True)):
+        noise = noise_level(source)
+        drift = _responses(filters[index, None], whitened.waveform(component.drift)[None])[0]
+        # Only the main lobe of each spike is put back, so that it cannot hide its neighbours.
+        own, main = responses[index, :, index], _main_lobe(responses[index, :, index])
+        place_waveforms(source[:, None], component.times, (own * main)[:, None], drift * main[:, None])
         whitened.hold_out(source, component.times, gains[index])
-        yield component, source, noise, centre_of(waveforms[index]) - HALF
+        component.detection = detect(source, noise, component.rows, rhythm)
+        if scored:
+            component.detection = with_scores(component.detection, source, rhythm.spacing)
+        old, new = component.times, component.detection.times
+        for times, sign in ((_unmatched(old, new), 1), (_unmatched(new, old), -1)):
+            add_to_sources(sources[index + 1 :], times, sign * responses[index, :, index + 1 :])
+        shift = centre_of(waveforms[index]) - HALF
+        mixture.refit(component, new + (shift if abs(shift) > 2 else 0))
 
 
-def _response(weights: np.ndarray, waveform: np.ndarray) -> np.ndarray:
-    """The main lobe only: a spike's side lobes stay peeled off, so they cannot hide its neighbours in a burst."""
-    taps = np.arange(len(weights))
-    starts = HALF - len(weights) // 2 + np.arange(-MAIN_LOBE, MAIN_LOBE + 1)
-    return (waveform @ weights.T)[starts[:, None] + taps, taps].sum(axis=1, keepdims=True)
+def _responses(filters: np.ndarray, waveforms: np.ndarray) -> np.ndarray:
+    """Waveforms x lags x filters: what one spike adds to each source, from REACH rows before it to REACH after."""
+    spectra, weights = (fft.rfft(each, RESPONSE_LENGTH, axis=1).transpose(1, 0, 2) for each in (waveforms, filters))
+    circular = fft.irfft(spectra @ weights.conj().transpose(0, 2, 1), RESPONSE_LENGTH, axis=0)
+    return circular[np.arange(-REACH, REACH + 1) + HALF - TAPS // 2].transpose(1, 0, 2).copy()
+
+
+def _main_lobe(response: np.ndarray) -> np.ndarray:
+    """The rows around the middle that are positive, and the first on each side that is not."""
+    crossings = np.cumsum(response <= 0)
+    return np.convolve((crossings == crossings[REACH]) & (response > 0), np.ones(3), "same") > 0
+
+
+def _unmatched(times: np.ndarray, others: np.ndarray) -> np.ndarray:
+    return times[np.searchsorted(others, times - UNMOVED_ROWS) == np.searchsorted(others, times + UNMOVED_ROWS)]
 
 
 def join_fragments(mixture: Mixture, whitened: Whitened, rhythm: Rhythm) -> None:
@@ -83,14 +99,14 @@ def parts_of_blend(component: Component, whitened: Whitened) -> list[np.ndarray]
     axes = np.random.default_rng(0).standard_normal((len(rows), 3)).astype(np.float32)
     for _ in range(12):
         axes = np.linalg.qr(alike @ axes + 0.5 * axes)[0]
-    best, strongest = [], 3.0  # standard deviations above chance
+    best, strongest = [], 2.2  # standard deviations above chance
     for axis in axes.T:
         side = _two_means(alike, axis > 0)
         if len(close) and 0.05 < side.mean() < 0.95:
             chance = 2 * side.mean() * (1 - side.mean())
             parted = np.mean(side[close] != side[close + 1])
             strength = (parted - chance) / np.sqrt(chance * (1 - chance) / len(close))
-            if strength > strongest and parted > 0.6:
+            if strength > strongest and parted > 0.5:
                 best, strongest = [times[side], times[~side]], strength
     return best
 

@@ -22,7 +22,12 @@ _RATIOS = (np.arange(STEPS * LONGEST) + 0.5) / STEPS
 class Rhythm:
     fs: float
     spacing: int  # the shortest interval, in rows
-    free_share: float  # of the intervals, which may have any length
+    bursts: bool
+
+    @property
+    def free_share(self) -> float:
+        """Of the intervals, which may have any length."""
+        return 0.2 if self.bursts else 0.02
 
 
 def spike_probabilities(times: np.ndarray, odds: np.ndarray, train: np.ndarray, rhythm: Rhythm) -> np.ndarray:

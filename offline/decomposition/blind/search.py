@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from offline.decomposition.blind.bursts import resolve_onsets
 from offline.decomposition.blind.candidates import LEAST_SPIKES, grow_blindly, grow_from
 from offline.decomposition.blind.detection import Detection
 from offline.decomposition.blind.likeness import likeness
@@ -16,14 +17,15 @@ from offline.decomposition.blind.whitening import Background, Whitened
 from offline.decomposition.settings import DecompositionSettings
 from offline.progress import Progress
 from offline.trains import DUPLICATE_SHARE, shared_share
+from realtime.filters import MAINS_HZ
 
 # Ridges are multiples of the noise floor. Which one finds more depends on the recording, so rounds take turns.
-SEARCH_RIDGES, REFINING_RIDGE = (0.1, 1.0), 0.1
-# Refining filters are made partly deaf to the peeled units too, or one unit's error would breed another's.
-PEELED_SHARE = 0.1
+SEARCH_RIDGES, FINAL_RIDGE = (0.1, 1.0), 0.1
+# Filters are made partly deaf to the peeled units too, or one unit's error would breed another's.
+PEELED_SHARE = 0.04
 FINAL_ROUNDS = 2
-PEELING_ACCURACY, PEELING_HEIGHT_SD = 0.4, 4.0  # a doubtful unit is still worth peeling off
-LEAST_HEIGHT_SD, CLEAR_HEIGHT_SD = 4.5, 10.0
+PEELING_ACCURACY, PEELING_HEIGHT_SD = 0.35, 4.0  # a doubtful unit is still worth peeling off
+LEAST_HEIGHT_SD = 4.5
 LEAST_LIKENESS = 0.6
 
 
@@ -49,8 +51,9 @@ class Search:
     def __init__(self, data: np.ndarray, settings: DecompositionSettings, seeds: Sequence[Seed] = ()) -> None:
         self._settings, self._seeds = settings, seeds
         self._random = np.random.default_rng(settings.seed)
-        free_share = 0.2 if settings.mode == "ballistic" else 0.02
-        self._rhythm = Rhythm(WORKING_FS, round(settings.shortest_interval_s * WORKING_FS), free_share)
+        self._rhythm = Rhythm(
+            WORKING_FS, round(settings.shortest_interval_s * WORKING_FS), settings.mode == "ballistic"
+        )
         self._mixture = Mixture(data)
 
     def run(self, progress: Progress) -> list[Found]:
@@ -76,14 +79,13 @@ class Search:
         return self._finish()
 
     def _round(self, background: Background, ridge: float) -> None:
-        mixture, whitened = self._mixture, background.whiten(ridge)
-        candidates = grow_blindly(whitened, self._rhythm, self._random) if self._settings.blind else []
+        mixture, whitened = self._mixture, self._whiten(background, ridge)
+        candidates = grow_blindly(whitened.levelled(), self._rhythm, self._random) if self._settings.blind else []
         labels = self._labels(mixture.components, whitened)
         sought = set(range(len(self._seeds))) - {label for label, _ in labels.values()}
         if sought:
             candidates += grow_from([self._seeds[label].template for label in sorted(sought)], whitened, self._rhythm)
         if mixture.components:
-            whitened = self._whiten_to_refine(background)
             blends = {component: parts_of_blend(component, whitened) for component in mixture.components}
             redetect(mixture, whitened, self._rhythm)
             for blend, parts in blends.items():
@@ -92,7 +94,7 @@ class Search:
                     for times in parts:
                         mixture.add(times)
             self._prune()
-            join_fragments(mixture, whitened, self._rhythm)
+            self._mend(whitened)
         for candidate in sorted(candidates, key=lambda candidate: -candidate.accuracy):
             if _worth_peeling(candidate) and self._is_new(candidate.rows, mixture.components):
                 mixture.add(candidate.times).detection = candidate
@@ -102,11 +104,11 @@ class Search:
         for remaining in reversed(range(FINAL_ROUNDS)):
             if not mixture.components:
                 return []
-            whitened = self._whiten_to_refine(Background(mixture.residual, self._settings.extension))
+            whitened = self._whiten(Background(mixture.residual, self._settings.extension), FINAL_RIDGE)
             redetect(mixture, whitened, self._rhythm, scored=not remaining)
             self._prune()
             if remaining:
-                join_fragments(mixture, whitened, self._rhythm)
+                self._mend(whitened)
         passed = {c: c.detection for c in mixture.components if c.detection and self._passes(c.detection)}
         labels, found = self._labels(list(passed), whitened), []
         for component, each in passed.items():
@@ -114,9 +116,14 @@ class Search:
             found.append(Found(component.times + lag, label, each.height_sd, each.sil, each.pnr_db, each.accuracy))
         return found
 
-    def _whiten_to_refine(self, background: Background) -> Whitened:
+    def _mend(self, whitened: Whitened) -> None:
+        join_fragments(self._mixture, whitened, self._rhythm)
+        if self._rhythm.bursts:
+            resolve_onsets(self._mixture, whitened, self._rhythm)
+
+    def _whiten(self, background: Background, ridge: float) -> Whitened:
         blend = (1 - PEELED_SHARE) * background.covariance + PEELED_SHARE * self._whole_covariance
-        return background.whiten(REFINING_RIDGE, blend)
+        return background.whiten(ridge, blend)
 
     def _prune(self) -> None:
         kept: list[Component] = []
@@ -131,7 +138,7 @@ class Search:
         return all(shared_share(rows, other.rows, WORKING_FS) < DUPLICATE_SHARE for other in components)
 
     def _promising(self, component: Component) -> bool:
-        return component.detection is not None and component.detection.accuracy > 0.75
+        return component.detection is not None and component.detection.accuracy > 0.7
 
     def _passes(self, detection: Detection) -> bool:
         settings = self._settings
@@ -139,11 +146,8 @@ class Search:
         usual = intervals_s[(intervals_s >= 1 / 30) & (intervals_s <= 0.2)]
         steady = settings.most_interval_cov is None or settings.mode == "ballistic"
         steady = steady or (len(usual) > 1 and usual.std() < (settings.most_interval_cov or 0) * usual.mean())
-        # Mains spikes and stimulators keep better time than any neuron.
-        low, middle, high = np.quantile(intervals_s, (0.25, 0.5, 0.75))
-        clockwork = high - low < 0.01 * middle
         clear = detection.accuracy >= settings.least_accuracy and detection.height_sd >= LEAST_HEIGHT_SD
-        return bool(clear and steady and not clockwork and detection.sil >= settings.least_sil)
+        return bool(clear and steady and not _clockwork(intervals_s) and detection.sil >= settings.least_sil)
 
     def _labels(self, components: Sequence[Component], whitened: Whitened) -> dict[Component, tuple[int, float]]:
         """Pair components with seeds, one to one: by shared spikes, or else by shape. Gives (seed, lag)."""
@@ -166,3 +170,10 @@ class Search:
 def _worth_peeling(detection: Detection) -> bool:
     enough = len(detection.times) >= LEAST_SPIKES
     return enough and detection.accuracy > PEELING_ACCURACY and detection.height_sd > PEELING_HEIGHT_SD
+
+
+def _clockwork(intervals_s: np.ndarray) -> bool:
+    """Spikes from the mains or from a stimulator keep better time than any neuron."""
+    low, middle, high = np.quantile(intervals_s, (0.25, 0.5, 0.75))
+    locking = max(np.cos(2 * np.pi * hz * harmonic * intervals_s).mean() for hz in MAINS_HZ for harmonic in (1, 2))
+    return bool(high - low < 0.02 * middle or locking > 0.9)

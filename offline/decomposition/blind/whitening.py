@@ -7,6 +7,7 @@ from functools import cached_property
 
 import numpy as np
 from scipy import linalg
+from scipy.ndimage import uniform_filter1d
 
 from drivers.kernels import kernel
 from offline.decomposition.blind.convolution import BlockSpectra
@@ -16,27 +17,36 @@ BAND = 0.65  # of the spectrum: above it there is no EMG
 BUMP = 4  # rows over which whitened noise still correlates with itself
 ROUNDING_RIDGE = 2e-5  # of each variance: covers the error of single-precision sums
 SHRINK = 0.8
+LEVEL_ROWS, LEVEL_QUANTILE = 65, 0.6
+PREDICTOR_BLOCK, FILTER_BLOCK = 64, 128
 
 
 class Background:
     """The second-order statistics of a signal whose noise floor is 1."""
 
     def __init__(self, data: np.ndarray, extension: int) -> None:
-        rows, self._channels = data.shape
-        lags = range(extension)
-        lagged = [(data[: rows - lag].T @ data[lag:]).astype(float) / rows for lag in lags]
+        self._channels = data.shape[1]
+        self._spectra = BlockSpectra(data, extension, extension - 1, PREDICTOR_BLOCK)
+        lagged, lags = self._spectra.lagged_covariances(), range(extension)
         self.covariance = np.block([[lagged[j - i] if j >= i else lagged[i - j].T for j in lags] for i in lags])
-        self._spectra = BlockSpectra(data, extension, extension - 1)
 
     def whiten(self, ridge: float, covariance: np.ndarray | None = None) -> "Whitened":
         """Directions weaker than `ridge` stay weak. `covariance` stands in for the signal's own."""
         covariance = self.covariance if covariance is None else covariance
         size, channels = len(covariance), self._channels
-        loaded = covariance + np.diag(ridge + ROUNDING_RIDGE * covariance.diagonal())
-        factor = linalg.cholesky(loaded, check_finite=False)
+        factor = _cholesky(covariance, ridge, ROUNDING_RIDGE)
         weights = linalg.solve_triangular(factor, np.eye(size, channels, channels - size), check_finite=False)
         predictor = weights.reshape(-1, channels, channels).astype(np.float32, order="C")
-        return Whitened(np.ascontiguousarray(self._spectra.apply(predictor.transpose(2, 0, 1)).T), predictor)
+        return Whitened(self._spectra.signal(predictor.transpose(2, 0, 1).copy()), predictor)
+
+
+def _cholesky(covariance: np.ndarray, ridge: float, share: float) -> np.ndarray:
+    try:
+        return linalg.cholesky(covariance + np.diag(ridge + share * covariance.diagonal()), check_finite=False)
+    except linalg.LinAlgError:  # rounding outweighed the ridge, as it can when a signal holds no noise at all
+        if share > 1:
+            raise
+        return _cholesky(covariance, ridge, 10 * share)
 
 
 class Whitened:
@@ -49,7 +59,13 @@ class Whitened:
 
     @cached_property
     def _spectra(self) -> BlockSpectra:
-        return BlockSpectra(self.data, TAPS, TAPS // 2, BAND)
+        return BlockSpectra(self.data, TAPS, TAPS // 2, FILTER_BLOCK, BAND)
+
+    def levelled(self) -> "Whitened":
+        """With the loudest moments turned down, or the highest peaks of every source would all lie there."""
+        envelope = uniform_filter1d(self.energy, LEVEL_ROWS)
+        usual = max(float(np.quantile(envelope[::LEVEL_ROWS], LEVEL_QUANTILE)), 0.01 * float(envelope.mean()), 1e-30)
+        return Whitened(self.data * np.sqrt(usual / np.maximum(envelope, usual))[:, None], self._predictor)
 
     def waveform(self, template: np.ndarray) -> np.ndarray:
         """A template as it appears in the whitened signal."""
@@ -60,7 +76,7 @@ class Whitened:
 
     def sources(self, filters: np.ndarray) -> np.ndarray:
         """Filters x TAPS x channels, centred on the spike, gives filters x rows."""
-        return self._spectra.apply(filters)
+        return self._spectra.sources(filters)
 
     def hold_out(self, source: np.ndarray, times: np.ndarray, gains: np.ndarray) -> None:
         """Take from the source what each spike adds to its own height by being part of the filter."""
