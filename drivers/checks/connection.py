@@ -32,8 +32,8 @@ def check_connection(settings: DeviceSettings, seconds: float = 2.0) -> list[Fin
         return [*findings, Finding(False, str(error))]
     notices = dict.fromkeys(notice for block in blocks for notice in block.notices)
     findings += [_timing(info, blocks), _signals(info, blocks), _force(info, blocks)]
-    findings += [Finding(notice.kind != "force_lost", notice.message) for notice in notices]
-    return findings + ([Finding(True, warning)] if (warning := info.ballistic_warning()) else [])
+    findings += [Finding(notice.kind != "force_lost", notice.message, caution=True) for notice in notices]
+    return findings + ([Finding(True, warning, caution=True)] if (warning := info.ballistic_warning()) else [])
 
 
 def has_impedance_check(name: str) -> bool:
@@ -106,9 +106,10 @@ def _signals(info: StreamInfo, blocks: list[Block]) -> Finding:
 
 def _force(info: StreamInfo, blocks: list[Block]) -> Finding:
     if info.force_column is None:
-        return Finding(True, "There is no force signal; protocols need one.")
+        return Finding(True, "There is no force signal; protocols need one.", caution=True)
     force = np.concatenate([block.counts[:, info.force_column] for block in blocks]) * info.force_per_count
     if np.isnan(force).all():
         return Finding(False, "The force input opened, but no force arrived. Check its cable and power.")
+    level = np.format_float_positional(float(np.nanmedian(force)), 4, fractional=False, trim="-")
     rate = f", at {info.force_fs:g} Hz" if info.force_fs else ""
-    return Finding(True, f"Force reads {np.nanmedian(force):.4g} {info.force_unit}{rate}.")
+    return Finding(True, f"Force reads {level} {info.force_unit}{rate}.")

@@ -13,6 +13,7 @@ from drivers.errors import DeviceError
 class Finding:
     ok: bool
     message: str  # one line; if not ok, with the fix
+    caution: bool = False  # it works, but the user should know
 
 
 def check_libusb() -> Finding:

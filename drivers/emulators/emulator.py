@@ -39,7 +39,7 @@ class Stage:
 class Emulator(ABC):
     """Strict: a command that breaks the protocol ends the connection, and is kept in `violations`."""
 
-    Options = Staging
+    Options: type[Staging] = Staging
     has_emg = True
     needs_stop = True
 

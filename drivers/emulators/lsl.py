@@ -33,9 +33,9 @@ class LslEmulator:
 
     def serve(self, stop: threading.Event, report: Callable[[str], object] = lambda _: None) -> None:
         """The subject waits for the first listener, so that sample numbers in the options mean something."""
+        options, performer = self._stage.options, self._stage.performer(self._fs)
         while not stop.wait(POLL_S) and not any(outlet.have_consumers() for outlet in self._outlets):
             pass
-        options, performer = self._stage.options, self._stage.performer(self._fs)
         zero_s, rate_hz = load_lsl().local_clock(), self._fs * (1 + options.drift_ppm * 1e-6)
         while not stop.is_set() and performer.sample != options.hang_up_at:
             if performer.sample == options.silent_at:

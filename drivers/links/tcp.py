@@ -15,6 +15,10 @@ SEND_WITHIN_S = 30.0
 LONGEST_GOODBYE_S = 1.0
 
 
+class LinkClosed(DeviceError):
+    """The other end hung up."""
+
+
 class Link(Protocol):
     """Bytes both ways. `send` and `receive` raise DeviceError once the other end has gone."""
 
@@ -62,7 +66,7 @@ class TcpLink:
         self._socket.close()
 
     def _gone(self) -> DeviceError:
-        return DeviceError(f"The {self._peer} closed the connection. Check its power, and its cable or Wi-Fi.")
+        return LinkClosed(f"The {self._peer} closed the connection. Check its power, and its cable or Wi-Fi.")
 
 
 def dial(address: str, device: str, advice: str, default_port: int | None = None) -> TcpLink:

@@ -29,7 +29,7 @@ def load_lsl() -> ModuleType:
             pylsl.set_config_content(THIS_MACHINE.read_text(encoding="utf-8"))
     elif not any(Path(path).expanduser().is_file() for path in USUAL_CONFIGURATIONS):
         pylsl.set_config_content("[log]\nlevel = -3\n")
-    return pylsl  # type: ignore[no-any-return]
+    return pylsl
 
 
 def lsl_clock_lead_s() -> float:

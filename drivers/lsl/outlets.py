@@ -35,7 +35,7 @@ class Outlets:
         self._fs, self._clock = info.fs, ArrivalClock()
         self._zero_s: float | None = None  # the stamp of sample 0, as now reckoned
         source = secrets.token_hex(4)
-        layouts = {
+        layouts: dict[str, tuple[list[tuple[str, str]], float, str]] = {
             "EMG": ([(f"EMG {n + 1}", "microvolts") for n in range(info.emg_channels)], info.fs, "float32"),
             "Force": ([("force signal", info.force_unit), ("force", "%MVC")], info.fs, "float32"),
             "Target": ([("target", "%MVC")], info.fs, "float32"),

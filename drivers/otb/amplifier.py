@@ -4,17 +4,20 @@ import time
 from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
 
 from drivers.device import Block, DeviceSettings, Notice, StreamInfo
 from drivers.errors import DeviceError, MyoloopError
 from drivers.grids import in_sequence
+from drivers.links.pump import Pump
 from drivers.links.tcp import TcpLink
 from drivers.otb.frames import FrameLayout, FrameParser, Run, UnknownLayout
 from drivers.otb.wiring import Wiring
 
 DATA_WITHIN_S = 8.0
+BACKLOG_S = 30.0
 WARN_AGAIN_AFTER_S = 10.0
 
 
@@ -25,12 +28,14 @@ class Amplifier(ABC):
     layout_advice = "Check the device and its address, then switch it off and on."
     longest_pause_s = 0.0
     goodbye_s = 0.1
+    second_try_after: tuple[type[DeviceError], ...] = ()
     fs: float
 
     def __init__(self, settings: DeviceSettings) -> None:
         self._settings, self._grids = settings, in_sequence(settings.grids)
         self._channels = sum(placement.grid.size for placement in self._grids)
         self._link: TcpLink | None = None
+        self._pump: Pump | None = None
         self._blocks: deque[Block] = deque()
 
     @abstractmethod
@@ -51,6 +56,27 @@ class Amplifier(ABC):
         return [(first_sample, frames)]
 
     def open(self) -> StreamInfo:
+        try:
+            return self._open()
+        except self.second_try_after:
+            with suppress(DeviceError):  # the first failure says more
+                return self._open()
+            raise
+
+    def read(self, timeout_s: float) -> Block | None:
+        if not self._blocks:
+            self._receive(timeout_s)
+        return self._blocks.popleft() if self._blocks else None
+
+    def close(self) -> None:
+        link, pump, self._link, self._pump = self._link, self._pump, None, None
+        if pump is not None:
+            pump.stop()
+        if link is not None:
+            link.say_goodbye(self._stop_command(), self.goodbye_s)
+            link.close()
+
+    def _open(self) -> StreamInfo:
         self._blocks.clear()
         self._notices: list[Notice] = []
         self._warned_s: dict[str, float] = {}
@@ -58,8 +84,10 @@ class Amplifier(ABC):
         self._origin: int | None = None
         self._link = self._connect()
         try:
-            self._parser = FrameParser(self._start(self._link))
+            layouts = self._start(self._link)
+            self._parser = FrameParser(layouts)
             self._heard_s = started_s = time.perf_counter()
+            self._pump = Pump(self._link, BACKLOG_S * self.fs * layouts[0].size)
             while not self._blocks:
                 self._receive(0.1)
                 if not self._blocks and time.perf_counter() - started_s > DATA_WITHIN_S:
@@ -72,17 +100,6 @@ class Amplifier(ABC):
             raise
         assert self._wiring is not None
         return self._wiring.describe(self._settings.name, self.fs, self._grids, self.longest_pause_s)
-
-    def read(self, timeout_s: float) -> Block | None:
-        if not self._blocks:
-            self._receive(timeout_s)
-        return self._blocks.popleft() if self._blocks else None
-
-    def close(self) -> None:
-        link, self._link = self._link, None
-        if link is not None:
-            link.say_goodbye(self._stop_command(), self.goodbye_s)
-            link.close()
 
     def _require_channels(self, available: int, advice: str) -> None:
         if self._channels > available:
@@ -97,13 +114,12 @@ class Amplifier(ABC):
             self._notices.append(Notice(message))
 
     def _receive(self, timeout_s: float) -> None:
-        if self._link is None:
+        if self._pump is None:
             raise DeviceError(f"The {self.title} is not connected. Connect it in Set up.")
-        if data := self._link.receive(timeout_s):
-            self._take(data)
+        if received := self._pump.take(timeout_s):
+            self._take(*received)
 
-    def _take(self, data: bytes) -> None:
-        arrived_s = time.perf_counter()
+    def _take(self, data: bytes, arrived_s: float) -> None:
         runs = self._parser.feed(data, (arrived_s - self._heard_s) * self.fs)
         self._heard_s = arrived_s
         if self._parser.layout is None:

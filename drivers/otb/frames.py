@@ -103,8 +103,9 @@ class FrameParser:
             return None
 
         def share_rising(layout: FrameLayout) -> float:
-            counter = layout.decode(self._pending[: FRAMES_TO_TRUST * layout.size])[1:, layout.counter_word]
-            return float(np.mean(np.diff(counter.astype(np.int64)) % COUNTER_WRAP == 1))
+            frames = layout.decode(self._pending[: FRAMES_TO_TRUST * layout.size])
+            counter: np.ndarray = frames[1:, layout.counter_word].astype(np.int64)
+            return float(np.mean(np.diff(counter) % COUNTER_WRAP == 1))
 
         best = max(self._candidates, key=share_rising)
         if share_rising(best) < SHARE_TO_TRUST:

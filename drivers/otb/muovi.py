@@ -29,6 +29,7 @@ class Muovi(Amplifier):
 
     title, slot = "Muovi", 0
     goodbye_s = 0.5
+    second_try_after = (tcp.LinkClosed,)  # the first caller may have been a stale call, or no device
     Options = MuoviOptions
 
     def __init__(self, settings: DeviceSettings) -> None:

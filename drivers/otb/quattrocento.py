@@ -2,15 +2,13 @@
 
 import re
 from collections.abc import Sequence
-from contextlib import suppress
-from dataclasses import replace
 from typing import Literal
 
 import numpy as np
 from pydantic import Field
 
-from drivers.device import DeviceSettings, StreamInfo
-from drivers.errors import DeviceError, MyoloopError
+from drivers.device import DeviceSettings
+from drivers.errors import MyoloopError
 from drivers.grids import Placement
 from drivers.links import tcp
 from drivers.options import DriverOptions, choose_rate, comma_list
@@ -49,6 +47,8 @@ class QuattrocentoOptions(SocketOptions):
 class Quattrocento(Amplifier):
     title = "Quattrocento"
     Options = QuattrocentoOptions
+    # A program that died without a stop leaves the next stream in mid-frame. The first try sends that stop.
+    second_try_after = (UnknownLayout,)
 
     def __init__(self, settings: DeviceSettings) -> None:
         super().__init__(settings)
@@ -63,15 +63,6 @@ class Quattrocento(Amplifier):
             output_channel=options.output_channel - 1,
         )
         self._wire(self._configuration.layout)  # refuses now, before anything is dialled
-
-    def open(self) -> StreamInfo:
-        try:
-            return super().open()
-        except UnknownLayout:
-            # A program that died without a stop leaves the next stream in mid-frame. The stop has now been sent.
-            with suppress(DeviceError):
-                return super().open()
-            raise
 
     def _connect(self) -> tcp.TcpLink:
         advice = "Check that it is switched on, its cable, and that OT BioLab is closed."
@@ -127,7 +118,7 @@ def smallest_channel_set(sockets: Sequence[Sequence[str]]) -> int:
 def wire_sockets(
     layout: FrameLayout, grids: Sequence[Placement], sockets: Sequence[Sequence[str]], options: SocketOptions
 ) -> Wiring:
-    frame = replace(wire.Configuration(), channel_set=wire.CHANNEL_SETS.index(layout.words))
+    frame = wire.Configuration(channel_set=wire.CHANNEL_SETS.index(layout.words))
     emg_words: list[int] = []
     for placement, names in zip(grids, sockets, strict=True):
         first = frame.socket_words(names[0])

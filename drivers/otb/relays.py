@@ -58,7 +58,7 @@ class Relay(Amplifier):
     def _receive(self, timeout_s: float) -> None:
         if self._received:  # frames that came in the same read as a reply
             early, self._received = bytes(self._received), bytearray()
-            self._take(early)
+            self._take(early, self._heard_s)
         else:
             super()._receive(timeout_s)
 

@@ -37,6 +37,7 @@ class Sessantaquattro(Amplifier):
 
     title = "Sessantaquattro"
     goodbye_s = 0.5
+    second_try_after = (tcp.LinkClosed,)  # the first caller may have been a stale call, or no device
     Options = SessantaquattroOptions
 
     def __init__(self, settings: DeviceSettings) -> None:
@@ -44,9 +45,9 @@ class Sessantaquattro(Amplifier):
         options = self._options = self.Options.parse(settings.options, self.title)
         self.fs = rate_hz = choose_rate(settings.fs, wire.RATES_HZ, 2000, self.title)
         needed = self._channels * (2 if options.mode == "bipolar" else 1)
-        channels = options.channels or next((count for count in wire.CHANNELS if count >= needed), 64)
+        fewest = min((count for count in wire.CHANNELS if count >= needed), default=64)
         self._configuration = wire.Configuration(
-            rate_hz, channels, options.mode, options.bits, options.high_pass, options.gain_code
+            rate_hz, options.channels or fewest, options.mode, options.bits, options.high_pass, options.gain_code
         )
         self._require_channels(self._configuration.emg_channels, "Choose a smaller grid, or change its options.")
 

@@ -25,7 +25,7 @@ PROBE_WITHIN_S = 3.0
 
 class SyncStationOptions(DriverOptions):
     slots: str = Field("", title="Slot of each grid", description=f"Such as 0,4. {SLOTS}. Empty goes by grid size.")
-    force_input: Literal["load_cell", "aux1", "aux2", "aux3", "none"] = Field("load_cell", title="Load cell on")
+    force_on: Literal["load_cell", "aux1", "aux2", "aux3", "none"] = Field("load_cell", title="Load cell on")
     mode: Literal["monopolar", "test"] = Field("monopolar", title="Mode")
 
 
@@ -55,7 +55,8 @@ class SyncStation(Amplifier):
 
     def _wire(self, layout: FrameLayout) -> Wiring:
         others = {name: self._first_words[-1] + index for index, name in enumerate(wire.STATION_WORDS)}
-        inputs, scales = {}, {}
+        inputs: dict[int, range] = {}
+        scales: dict[int, float] = {}
         for probe, first in zip(self._probes, self._first_words, strict=False):
             inputs[probe.slot] = range(first, first + probe.channels)
             scales |= dict.fromkeys(inputs[probe.slot], probe.uv_per_count)
@@ -64,7 +65,7 @@ class SyncStation(Amplifier):
         for placement, slots in zip(self._grids, self._slots, strict=True):
             emg_words += [word for slot in slots for word in inputs[slot]][: placement.grid.size]
         names = {"load_cell": "load cell", "aux1": "AUX 1", "aux2": "AUX 2", "aux3": "AUX 3"}
-        force, lead = names.get(self._options.force_input), self._probes[0]
+        force, lead = names.get(self._options.force_on), self._probes[0]
         return Wiring(
             layout,
             emg_words,
@@ -108,7 +109,7 @@ class _ProbeWatch:
     def follow(self, first_sample: int, words: np.ndarray) -> tuple[np.ndarray, bool]:
         """In which frames the probe is present, and whether its counter slipped."""
         leads = (words[:, -1] - (first_sample + np.arange(len(words)))) % COUNTER_WRAP
-        present = words.any(axis=1)
+        present = np.count_nonzero(words, axis=1) > 0
         if not present.any():
             return present, False
         seen = leads[present]

@@ -52,6 +52,8 @@ class AddressField(QWidget):
         self._search.timer.stop()
         name, empty = WORDS.get(driver.reach, WORDS["other"])
         self.found.clear()
+        if driver.reach == "dial":
+            self.found.addItem(f"{driver.default_address}   its default", driver.default_address)
         self.edit.setPlaceholderText(empty or driver.default_address or "")
         self.edit.setText(address or "")
         self.find_button.setVisible(driver.reach not in ("dial", "other"))

@@ -32,7 +32,7 @@ class CheckDialog(QDialog):
         self._results = QVBoxLayout()
         self._message = ""
         self.errand.timer.timeout.connect(self._show_message)
-        layout = QVBoxLayout(self)
+        self._layout = layout = QVBoxLayout(self)
         layout.addWidget(self.status)
         layout.addWidget(self._bar)
         layout.addLayout(self._results)
@@ -50,7 +50,7 @@ class CheckDialog(QDialog):
         self._show_busy(True)
         self.errand.start(work)
         self.show()
-        self.adjustSize()
+        self._fit()
 
     def tell(self, message: str) -> None:
         """Safe from any thread."""
@@ -58,8 +58,9 @@ class CheckDialog(QDialog):
 
     def show_findings(self, findings: Sequence[Finding]) -> None:
         for finding in findings:
-            self.lines.append(f"{'✓' if finding.ok else '✗'}  {finding.message}")
-            line = label(self.lines[-1], "" if finding.ok else "warning", wrap=True)
+            mark = "✗" if not finding.ok else "⚠" if finding.caution else "✓"
+            self.lines.append(f"{mark}  {finding.message}")
+            line = label(self.lines[-1], "" if mark == "✓" else "warning", wrap=True)
             line.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
             self._add(line)
 
@@ -78,7 +79,11 @@ class CheckDialog(QDialog):
     def _add(self, widget: QWidget) -> None:
         self._results.addWidget(widget)
         widget.show()
-        self.adjustSize()
+        self._fit()
+
+    def _fit(self) -> None:
+        self._layout.activate()
+        self.resize(self.width(), max(self.heightForWidth(self.width()), self.minimumSizeHint().height()))
 
     def _show_message(self) -> None:
         self.status.setText(self._message)

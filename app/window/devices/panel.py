@@ -6,7 +6,16 @@ from typing import Any
 
 from PySide6.QtCore import QSignalBlocker, Signal
 from PySide6.QtGui import QIntValidator
-from PySide6.QtWidgets import QCheckBox, QComboBox, QDoubleSpinBox, QFileDialog, QFormLayout, QLineEdit, QWidget
+from PySide6.QtWidgets import (
+    QCheckBox,
+    QComboBox,
+    QDoubleSpinBox,
+    QFileDialog,
+    QFormLayout,
+    QLineEdit,
+    QPushButton,
+    QWidget,
+)
 
 from drivers import registry
 from drivers.checks import connection
@@ -25,6 +34,7 @@ from .options_dialog import OptionsDialog
 
 REPLAY = "replay"
 TAPPING_S = 10
+BUTTON_WIDTH = 94
 
 
 class DevicePanel(QWidget):
@@ -53,7 +63,7 @@ class DevicePanel(QWidget):
 
     def settings(self, grids: Sequence[Placement]) -> DeviceSettings:
         amplifier, force = self._entered()
-        changes = {"grids": tuple(grids), "force": force, "lsl_out": self.lsl_out.isChecked()}
+        changes: dict[str, Any] = {"grids": tuple(grids), "force": force, "lsl_out": self.lsl_out.isChecked()}
         if amplifier.name == REPLAY:
             if not amplifier.replay:
                 raise MyoloopError("There is no recording to replay. Choose one in Set up.")
@@ -92,6 +102,9 @@ class DevicePanel(QWidget):
         self.measure_button = button("Measure…", self._measure_delay)
         self.measure_button.setToolTip(plain_tip(HOW))
         self.note = label(wrap=True)
+        self._untried = label(
+            "Myoloop's drivers have met only emulators. Check a known signal first.", "hint", wrap=True
+        )
         for field in (self.address, self.force_address):
             field.changed.connect(self.changed)
             field.told.connect(self._warn)
@@ -113,13 +126,17 @@ class DevicePanel(QWidget):
         }
         for name, fields in self._rows.items():
             fields.setStretch(0, 1)
+            fields.setSpacing(6)
             form.addRow(name, fields)
             if name == "Source":
                 form.addRow(self._address_name, self.address)
             elif name == "Force":
                 form.addRow(self._force_address_name, self.force_address)
         form.addRow(row(self.lsl_out, None, self.test_button))
+        form.addRow(self._untried)
         form.addRow(self.note)
+        for each in self.findChildren(QPushButton):
+            each.setMinimumWidth(BUTTON_WIDTH)
 
     def _entered(self) -> tuple[DeviceSettings, ForceSettings | None]:
         amplifier, force, rate = self._amplifier, self._force, self.rate.currentText()
@@ -167,6 +184,7 @@ class DevicePanel(QWidget):
         self._form.setRowVisible(self.address, hardware)
         self._form.setRowVisible(self.force_address, bool(force_driver))
         self.test_button.setVisible(hardware or bool(force_driver))
+        self._form.setRowVisible(self._untried, hardware or bool(force_driver))
         if self.options_dialog is not None:
             self.options_dialog.reject()
         try:

@@ -1,5 +1,6 @@
 """The LabJack U6, streaming one input over USB. Written from the vendor's code; it has not met hardware."""
 
+import errno
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -118,7 +119,7 @@ class LabJackU6:
         _ask(self._device, wire.timers_off(), 16)
 
     def _refuses_to_prepare(self) -> bool:
-        with suppress(wire.StreamError, DeviceError, usb.core.USBTimeoutError):
+        with suppress(wire.StreamError, DeviceError, usb.core.USBError):
             self._prepare()
             return False
         return True
@@ -138,8 +139,10 @@ class LabJackU6:
         try:
             timeout_ms = max(round(1000 * timeout_s), 1)  # 0 would wait for ever
             return bytes(self._device.read(wire.STREAM_IN, size or self._scan.packet_bytes, timeout_ms))
-        except usb.core.USBTimeoutError:
-            return b""
+        except usb.core.USBError as error:
+            if isinstance(error, usb.core.USBTimeoutError) or error.errno == errno.ETIMEDOUT:
+                return b""
+            raise
 
     def _ask_short(self, command: bytes) -> None:
         reply = _exchange(self._device, command, 4)

@@ -1,6 +1,7 @@
 """Each driver against its emulator, over a real socket."""
 
 import socket
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 
 import numpy as np
@@ -26,8 +27,8 @@ CASES = [  # device, rate, grid sizes, options, the emulator's options, where th
     ("sessantaquattro-plus", None, [20], {"bits": 24}, {}, np.r_[0:20]),
     ("muovi", None, [32], {}, {}, np.r_[0:32]),
     ("muovi-plus", 500, [64], {}, {}, np.r_[0:64]),
-    ("syncstation", None, [64, 32], {"force_input": "aux1"}, {}, np.r_[32:96, 0:32]),
-    ("syncstation", 500, [64], {"slots": 2, "force_input": "aux1"}, {}, np.r_[0:64]),
+    ("syncstation", None, [64, 32], {"force_on": "aux1"}, {}, np.r_[32:96, 0:32]),
+    ("syncstation", 500, [64], {"slots": 2, "force_on": "aux1"}, {}, np.r_[0:64]),
 ]
 
 
@@ -148,3 +149,28 @@ def test_the_impedance_check(emulator, known):
 def test_impossible_settings_are_refused_before_connecting(grids, name, fs, sizes, options, words):
     with pytest.raises(MyoloopError, match=words):
         create_device(DeviceSettings(name=name, fs=fs, grids=grids(*sizes), options=options))
+
+
+def test_the_socket_is_emptied_while_nobody_reads(emulator, wait_for):
+    """Ten seconds are 16 MB, more than the system's buffers hold."""
+    started, samples = emulator("quattrocento", speed=0, hang_up_at=20000), 0
+    settings = DeviceSettings(name="quattrocento", address=started.address, options={"channels": 408})
+    with closing(create_device(settings)) as device:
+        device.open()
+        wait_for(lambda: started._hang_up_at is None)
+        with pytest.raises(DeviceError, match="closed the connection"):
+            while True:
+                samples += len(block.counts) if (block := device.read(0.1)) else 0
+    assert samples == 20000
+
+
+def test_a_caller_that_hangs_up_at_once_is_not_the_device(emulator, capture, free_address, wait_for):
+    def call():
+        with socket.socket() as line:
+            return line.connect_ex(split_address(free_address)) == 0 and line.getsockname() != line.getpeername()
+
+    with ThreadPoolExecutor() as pool:
+        got = pool.submit(capture, 50, name="muovi-plus", address=free_address)
+        wait_for(call)
+        emulator("muovi-plus", port=split_address(free_address)[1])
+        assert len(got.result().samples) == 50
