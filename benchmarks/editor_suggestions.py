@@ -13,9 +13,18 @@ from offline.decomposition.pipeline import decompose
 from offline.decomposition.settings import DecompositionSettings
 from offline.editing import Editor
 from offline.editing.history import History
+from offline.formats.imported import imported_result
 from offline.trains import agreement, common_spikes
 
 SPOILT_SHARE = 0.05
+
+
+def true_result(case, count):
+    """The true trains of the `count` largest units that fire often, numbered from the largest."""
+    trains = {unit: train[train < case.recording.samples] for unit, train in case.truth.items() if len(train) >= 60}
+    result = imported_result(replace(case.recording, units=trains))
+    largest = sorted(result.units, key=lambda unit: -np.abs(np.diff(unit.action_potential, axis=1)).max())[:count]
+    return replace(result, units=tuple(replace(u, id=i) for i, u in enumerate(largest)), parameters={}, notices=())
 
 
 def spoilt(result, seed):

@@ -22,9 +22,10 @@ from offline.editing.sources.refitting import Refit, Refitter
 from offline.editing.sources.source import SCORE_SPACING_S, SPACING_S, Source
 from offline.editing.sources.splitting import Part, part_of_unit, second_unit_by_shape
 from offline.editing.sources.store import Sources, require_spikes
-from offline.editing.state import EditedUnit, State, joined
+from offline.editing.state import EditedUnit, State
 from offline.formats.opening import recording_of
 from offline.progress import Progress, silent
+from realtime.session.reader import joined
 
 Heights = tuple[float, float]  # lowest and highest, in the squared source, where a typical spike is 1
 

@@ -11,6 +11,7 @@ import numpy as np
 from drivers.recording import Span
 from offline.editing.edits import Edit, UnitChange
 from offline.result import Result, Unit
+from realtime.session.reader import joined
 
 NO_SAMPLES = np.empty(0, np.int64)
 
@@ -75,17 +76,6 @@ class State:
         corrections = {k: value for k, value in {**self.corrections, **edit.corrections}.items() if value is not None}
         spans = joined((*self.spans, *edit.searched)) if edit.searched else self.spans
         return State(units, spans, corrections, max(self.next_id, max(units, default=-1) + 1))
-
-
-def joined(spans: Sequence[Span]) -> tuple[Span, ...]:
-    """In order, with those that touch made one."""
-    whole: list[Span] = []
-    for start, stop in sorted(spans):
-        if whole and start <= whole[-1][1]:
-            whole[-1] = whole[-1][0], max(whole[-1][1], stop)
-        else:
-            whole.append((start, stop))
-    return tuple(whole)
 
 
 def _changed(old: EditedUnit, change: UnitChange, number: int) -> EditedUnit:

@@ -22,7 +22,8 @@ class DecomposeBar(QWidget):
         self._controller, self._visible_span = controller, visible_span
         self._document: Document | None = None
         self.wanted = False  # shown although there are units already
-        self.hint, self.progress = OneLine(), QProgressBar(minimumWidth=260, maximumWidth=260)
+        self.hint, self.progress = OneLine(), QProgressBar()
+        self.progress.setFixedWidth(260)
         self.preset = choice({f"{name.title()} preset": name for name in get_args(Preset)})
         self.mode = choice({"Steady contractions": "steady", "Ballistic contractions": "ballistic"})
         self.stretch = choice({"All of it": False, "Only the stretch in view": True})
@@ -50,8 +51,8 @@ class DecomposeBar(QWidget):
         job, document = self._controller.full_job, self._document
         has_units = bool(document and document.editor.state.units)
         self.setVisible(job is not None or (document is not None and (self.wanted or not has_units)))
-        for widget in (self.progress, self.cancel_button):
-            widget.setVisible(job is not None)
+        self.progress.setVisible(job is not None)
+        self.cancel_button.setVisible(job is not None)
         for widget in self._options:
             widget.setVisible(job is None)
         restyle(self.start_button, "primary", True)

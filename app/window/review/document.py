@@ -3,6 +3,7 @@
 import hashlib
 import os
 import shutil
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -10,6 +11,7 @@ import numpy as np
 
 from drivers.errors import MyoloopError
 from drivers.recording import Recording
+from offline.analysis.store import latest_analysis, load_record
 from offline.editing import Editor
 from offline.editing.edits import Edit
 from offline.editing.history import History
@@ -36,6 +38,7 @@ class Document:
     force: np.ndarray | None
     force_unit: str
     notices: tuple[str, ...]
+    analysed_digest: str | None  # the edits under the latest analysis, when this was opened
 
     @property
     def recording(self) -> Recording | None:
@@ -155,7 +158,16 @@ def _document(history: History, recording: Recording | None, origin: Path | None
         results.append(origin)
     told = history.untouched or recording
     notices += told.notices if told else ()
-    return Document(Editor(history, recording), home, origin, tuple(results), force, unit, notices)
+    return Document(
+        Editor(history, recording), home, origin, tuple(results), force, unit, notices, _analysed_digest(history.folder)
+    )
+
+
+def _analysed_digest(folder: Path) -> str | None:
+    with suppress(MyoloopError):  # the Analyse tab says what is wrong with it
+        if analysis := latest_analysis(folder):
+            return load_record(analysis).get("edits_digest")
+    return None
 
 
 def _homes(recording: Recording) -> list[Path]:

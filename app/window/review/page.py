@@ -62,6 +62,7 @@ class ReviewPage(QWidget):
         commands = [Command((f"Ctrl+{n}",), "", partial(self.show_tab, title)) for n, title in enumerate(self._tabs, 1)]
         commands += [
             Command(("Ctrl+O",), "", self.open_button.click),
+            Command(("Ctrl+D",), "", self.decompose_button.click),
             Command(("Ctrl+E",), "", self.export_button.click),
         ]
         bind(self, commands, lambda run: run())
@@ -247,9 +248,16 @@ class ReviewPage(QWidget):
 
     def _mark_stale(self) -> None:
         for index, (title, tab) in enumerate(self._tabs.items()):
-            stale = isinstance(tab, Host) and tab.widget and self.opened and tab.call("is_stale", self.opened)
+            stale = isinstance(tab, Host) and self._is_stale(tab)
             if self.tab_bar.tabText(index) != (text := f"{title} (stale)" if stale else title):
                 self.tab_bar.setTabText(index, text)
+
+    def _is_stale(self, host: Host) -> bool:
+        if self.document is None or (opened := self.opened) is None:
+            return False
+        if host.shown and host.shown[0] and host.shown[0].edits_folder == opened.edits_folder:
+            return bool(host.call("is_stale", opened))
+        return host is self.hosts["Analyse"] and self.document.analysed_digest not in (None, opened.digest)
 
     def _title(self) -> str:
         if (document := self.document) is None:

@@ -10,6 +10,7 @@ from typing import Any
 from PySide6.QtWidgets import QVBoxLayout, QWidget
 
 from ...controller import SessionController
+from .opened import Opened
 
 HOSTED = {
     "Analyse": "app.window.analysis.tab:AnalysisTab",
@@ -25,7 +26,7 @@ class Host(QWidget):
         super().__init__()
         self._name, self._controller = name, controller
         self.widget: Any = None
-        self.shown: object = None  # what the tab was last told
+        self.shown: tuple[Opened | None] | None = None  # what the tab was last told
         self._layout = QVBoxLayout(self)
         self._layout.setContentsMargins(0, 0, 0, 0)
 

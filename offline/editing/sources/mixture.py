@@ -14,8 +14,8 @@ from drivers.recording import Span
 from offline.decomposition.separator import noise_floor
 from offline.decomposition.templates import action_potential, subtract_template
 from offline.editing.sources.grid_signal import GridSignal
-from offline.editing.state import joined
 from offline.trains import TOLERANCE_S
+from realtime.session.reader import joined
 
 Trains = Mapping[int, np.ndarray]
 

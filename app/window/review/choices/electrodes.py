@@ -1,9 +1,9 @@
 """Masking channels, and choosing the electrodes for conduction velocity."""
 
-from offline.analysis.choices import Choices, unit_electrodes
 from PySide6.QtCore import Qt, Signal
 from PySide6.QtWidgets import QVBoxLayout, QWidget
 
+from offline.analysis.choices import Choices, unit_electrodes
 from offline.editing.state import EditedUnit
 
 from ...controls import Segments, button, choice, label, row

@@ -3,9 +3,8 @@
 from dataclasses import dataclass
 from typing import Any
 
-from offline.analysis.choices import Contraction
-
 from drivers.errors import MyoloopError
+from offline.analysis.choices import Contraction
 
 
 @dataclass(frozen=True)

@@ -2,9 +2,10 @@
 
 import numpy as np
 import pyqtgraph as pg
-from offline.analysis.choices import Contraction
 from PySide6.QtCore import Qt, Signal
 from PySide6.QtGui import QMouseEvent
+
+from offline.analysis.choices import Contraction
 
 from ...plots.axes import FORCE_LABELS
 from ...style import BLUE, DISABLED, GREEN, INK, MUTED, PAPER, RED

@@ -5,12 +5,12 @@ from functools import partial
 from itertools import pairwise
 
 import numpy as np
-from offline.analysis.choices import Choices, Contraction
 from PySide6.QtCore import QTimer
 from PySide6.QtGui import QShowEvent
 from PySide6.QtWidgets import QGridLayout, QHBoxLayout, QHeaderView, QTableWidgetItem, QVBoxLayout, QWidget
 
 from drivers.errors import MyoloopError
+from offline.analysis.choices import Choices, Contraction
 
 from ...controls import say
 from ..background import Background
@@ -58,9 +58,7 @@ class RecordingTab(QWidget):
         self.table.cellPressed.connect(self._on_cell)
         for plot in (self.emg, self.force):
             plot.dragged.connect(lambda marker, sample: self._carry_out(lambda: self._move(marker, sample)))
-            plot.clicked.connect(
-                lambda at, _: self._carry_out(lambda: self.marker and self._move(self.marker, round(at)))
-            )
+            plot.clicked.connect(self._on_click)
 
     @property
     def idle(self) -> bool:
@@ -156,7 +154,7 @@ class RecordingTab(QWidget):
             "Moving": [
                 Command(("Down", "PgDown"), "Next contraction", lambda: self._go_to(self._place + 1), repeats=True),
                 Command(("Up", "PgUp"), "Previous contraction", lambda: self._go_to(self._place - 1), repeats=True),
-                *view_commands(view, lambda: self.marker and self.contraction and self.marker.of(self.contraction)),
+                *view_commands(view, self._marker_sample),
                 Command(("Ctrl+Z",), "Undo", session.undo, "Undo", repeats=True),
                 Command(("Ctrl+Y", "Ctrl+Shift+Z"), "Redo", session.redo, "Redo", repeats=True),
                 Command(("?", "F1"), "List the keys", lambda: self.keys.toggle(), "Keys"),
@@ -164,7 +162,9 @@ class RecordingTab(QWidget):
         }
 
     def _lay_out(self) -> None:
-        tools, plots, layout = QHBoxLayout(spacing=2), QVBoxLayout(spacing=0), QGridLayout(self)
+        tools, plots, layout = QHBoxLayout(), QVBoxLayout(), QGridLayout(self)
+        tools.setSpacing(2)
+        plots.setSpacing(0)
         for name, widget in self.buttons.items():
             if name == "Differential":
                 tools.addStretch()
@@ -248,6 +248,13 @@ class RecordingTab(QWidget):
                 if (item := self.table.item(row, column)) is None or item.text() != text:
                     self.table.setItem(row, column, QTableWidgetItem(text))
         self.table.setCurrentCell(self._place, 0)
+
+    def _marker_sample(self) -> int | None:
+        return self.marker.of(self.contraction) if self.marker and self.contraction else None
+
+    def _on_click(self, sample: float, _: float) -> None:
+        if marker := self.marker:
+            self._carry_out(lambda: self._move(marker, round(sample)))
 
     def _on_cell(self, row: int, column: int) -> None:
         self.marker = MARKERS[column - 1] if column in (1, 2) else None

@@ -16,7 +16,8 @@ MOST_LISTED = 500
 class HistorySheet(Sheet):
     def __init__(self) -> None:
         super().__init__("Edits, newest first")
-        self.list = QListWidget(uniformItemSizes=True)
+        self.list = QListWidget()
+        self.list.setUniformItemSizes(True)
         self.list.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         self._place = label(role="hint", wrap=True)
         self.body.addWidget(self.list, 1)

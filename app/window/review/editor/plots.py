@@ -7,7 +7,8 @@ from PySide6.QtCore import QRectF, Qt
 from drivers.recording import Span
 from offline.editing.cleaning import between
 from offline.editing.quality import rates
-from offline.editing.state import NO_SAMPLES, joined
+from offline.editing.state import NO_SAMPLES
+from realtime.session.reader import joined
 
 from ...plots.axes import FORCE_LABELS
 from ...style import BLUE, INK, MUTED, PANEL, PAPER, unit_colour
@@ -171,7 +172,8 @@ class RasterPlot(TimePlot):
         content = (state, order, self.view.span, self.columns)
         if not order or content == self._drawn:
             return
-        self._drawn, edges = content, np.linspace(start, stop, self.columns + 1)
+        self._drawn = content
+        edges = np.linspace(start, stop, self.columns + 1)
         counts = np.array([np.diff(np.searchsorted(state.units[unit].spikes, edges)) for unit in order])
         if self.view.length < 0.02 * fs * self.columns:  # there is room for wider ticks
             counts[:, 1:] |= counts[:, :-1].copy()

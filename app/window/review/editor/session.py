@@ -54,7 +54,8 @@ class EditingSession(QObject):
         self.cursor: int | None = None
         self.doubt: Doubt | None = None
         self.message, self.refused = "", False
-        self.working, self.share = "", None
+        self.working = ""
+        self.share: float | None = None
         self.failures: dict[EditedUnit, str] = {}
         self._seeking = 0
 
@@ -182,15 +183,15 @@ class EditingSession(QObject):
         else:
             self.changed.emit()
 
-    def box(self, span: Span, heights: Heights | None) -> None:
-        editor, unit = self.editor, self._selected().id
-        if self.tool == "add" and heights:
+    def box(self, span: Span, heights: Heights) -> None:
+        editor, unit, drawn = self.editor, self._selected().id, heights if self.source else None
+        if self.tool == "add":
             self._edit(lambda: editor.add_in_box(unit, span, heights))
         elif self.tool == "delete":
-            self._edit(lambda: editor.delete_in_box(unit, span, heights if self.source else None))
+            self._edit(lambda: editor.delete_in_box(unit, span, drawn))
         elif self.tool == "split":
-            self.tool, heights = None, heights if self.source else None
-            self._edit(lambda: editor.split_in_box(unit, span, heights), "Splitting")
+            self.tool = None
+            self._edit(lambda: editor.split_in_box(unit, span, drawn), "Splitting")
 
     def add_at_cursor(self) -> None:
         sample = self._cursor()

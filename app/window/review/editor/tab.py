@@ -43,7 +43,8 @@ class EditorTab(QWidget):
         self.overview = Overview(self.view)
         self.heading, self.quality = label(role="title"), label(wrap=True)
         self.suggestion, self.message = OneLine(), OneLine()
-        self._progress = QProgressBar(textVisible=False, maximumWidth=120, maximumHeight=12)
+        self._progress = QProgressBar(textVisible=False)
+        self._progress.setFixedSize(120, 12)
         self.history = HistorySheet()
         self.commands = command_groups(
             session, self.table.sort_by_next, lambda: self._toggle(self.history), lambda: self._toggle(self.keys)
@@ -92,14 +93,15 @@ class EditorTab(QWidget):
         self.overview.mark_view()
         unit, other = session.unit, None if session.compared is None else editor.state.units.get(session.compared)
         grids = [placement.grid for placement in editor.grids]
-        self.potential.show_units(unit and unit.unit, other and other.unit, grids, editor.fs)
+        self.potential.show_units(unit.unit if unit else None, other.unit if other else None, grids, editor.fs)
         self.heading.setText(self._name(unit) if unit else "No unit")
         self.quality.setText(self._describe(document, unit, other) if unit else "")
         if self.history.isVisible():
             self.history.draw(editor.history)
 
     def _lay_out(self) -> None:
-        tools, queue = QHBoxLayout(spacing=2), QHBoxLayout(spacing=4)
+        tools, queue = QHBoxLayout(), QHBoxLayout()
+        tools.setSpacing(2)
         queue.addWidget(self.message, 4)
         queue.addWidget(self._progress)
         self._progress.hide()
@@ -113,7 +115,8 @@ class EditorTab(QWidget):
                 tools.addSpacing(12)
             elif name == "Units":
                 tools.addStretch()
-        plots, side = QVBoxLayout(spacing=0), Card()
+        plots, side = QVBoxLayout(), Card()
+        plots.setSpacing(0)
         side.setFixedWidth(256)
         side.body.setContentsMargins(6, 6, 4, 4)
         side.body.setSpacing(2)

@@ -1,5 +1,7 @@
 """All units with their quality. It is sorted when asked, never under the reviewer's hands by an edit."""
 
+from collections.abc import Mapping
+
 from PySide6.QtCore import Qt, Signal
 from PySide6.QtGui import QColor
 from PySide6.QtWidgets import QHeaderView, QTableWidgetItem
@@ -44,7 +46,7 @@ class UnitTable(PlainTable):
     def sort_by(self, column: int) -> None:
         """A second time reverses the order."""
         self._sorted_by = column, self._sorted_by == (column, False)
-        self._sort()
+        self._sort(self._session.editor.state.units)
         self.reordered.emit()
 
     def sort_by_next(self) -> None:
@@ -57,7 +59,7 @@ class UnitTable(PlainTable):
         session = self._session
         units = session.editor.state.units
         if set(session.order) != set(units):
-            self._sort()
+            self._sort(units)
         self.setRowCount(len(units))
         self._rows = (self._rows + [None] * len(units))[: len(units)]
         for row, unit in enumerate(units[each] for each in session.order):
@@ -68,8 +70,8 @@ class UnitTable(PlainTable):
         if session.selected in session.order:
             self.setCurrentCell(session.order.index(session.selected), 0)
 
-    def _sort(self) -> None:
-        (column, descending), units = self._sorted_by, self._session.editor.state.units
+    def _sort(self, units: Mapping[int, EditedUnit]) -> None:
+        column, descending = self._sorted_by
         keys = {unit.id: self._values(unit)[column] for unit in units.values()}
         self._session.order = sorted(
             keys, key=lambda u: (keys[u] is None, (keys[u] or 0) * (-1 if descending else 1), u)
