@@ -32,9 +32,8 @@ def measure(
     `path` is a result, a session or any recording; edits made in Review are applied. `needle` is a table of
     discharge times to use as the units, and `histology` one of fibre types and areas.
     """
-    progress(0.0, "Finding the contractions")
     samples = None if histology is None else read_histology(histology)
-    return measure_source(open_source(path, settings, needle, **read_options), samples, progress)
+    return measure_source(open_source(path, settings, needle, progress, **read_options), samples, progress)
 
 
 @threadpool_limits.wrap(limits=1)

@@ -25,7 +25,7 @@ def load_record(folder: Path) -> dict[str, Any]:
 
 
 def latest_analysis(parent: Path) -> Path | None:
-    """Of those that Review has made in a result's or a session's folder."""
+    """Of the numbered ones that Review has made in `parent`."""
     whole = {number: folder for number, folder in _numbered(parent).items() if is_analysis(folder)}
     return whole[max(whole)] if whole else None
 

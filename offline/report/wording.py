@@ -24,6 +24,7 @@ UNITS: dict[str, tuple[str, int | None]] = {
     "um2": ("µm²", 0),
     "hz": ("Hz", 1),
     "ms": ("ms", 1),
+    "mm": ("mm", 1),
     "uv": ("µV", 1),
     "pct": ("%", 1),
     "s": ("s", 3),
@@ -45,6 +46,16 @@ HEADINGS = {
     "x": "x",
     "y": "y",
     "n": "n",
+    "t": "t",
+    "cohens_d": "Cohen's d",
+    "p_holm": "Holm's p",
+    "mixed_p": "Mixed model's p",
+    "normality_p": "Shapiro-Wilk p",
+    "mauchly_p": "Mauchly's p",
+    "df_time": "df, time",
+    "df_error": "df, error",
+    **dict.fromkeys(("low", "change_low", "icc_low", "slope_low"), "95% from"),
+    **dict.fromkeys(("high", "change_high", "icc_high", "slope_high"), "95% to"),
 }
 NAMING_COLUMNS = ("measure", "x", "y")  # their cells are names of columns
 MOST_ROWS = 200
@@ -86,9 +97,9 @@ def cell_text(name: str, value: Any) -> str:
     if isinstance(value, Integral):
         return str(value)
     if isinstance(value, Real):
-        if name == "p":
+        if "p" in name.split("_"):
             return "< 0.001" if float(value) < 0.001 else f"{value:.3f}"
-        correlation = name in ("r", "r_sd", "r_squared") or name.endswith(("_r", "_correlation"))
+        correlation = bool({"r", "correlation", "icc"} & set(name.split("_"))) or name == "synchronisation_sd"
         return number(float(value), 2 if correlation else 1 if name.endswith("_row") else _unit_of(name)[2])
     return heading(value) if name in NAMING_COLUMNS and "_" in value else str(value)
 

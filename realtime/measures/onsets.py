@@ -17,6 +17,7 @@ RISE_SHARES = (0.1, 0.5)
 FORCE_FLOOR, EMG_FLOOR = 2e-4, 1e-3  # of the rise and of the burst: no sensor is trusted to be quieter
 LEAST_RISE_SD = 8.0
 LEAST_BURST_POWER = 2.0  # times the rest's
+CLEAR_ALARM = 3.0  # times the threshold; noise grazes it now and then, but does not get this far
 BURST_S, BURST_PAUSE_S = 0.05, 0.05
 
 
@@ -142,12 +143,13 @@ def _step_ratio(mean_power: np.ndarray, values: int | np.ndarray) -> np.ndarray:
 def _last_alarm(
     ratio: np.ndarray, rest: int, pause: int, settings: OnsetSettings, latest: int | None = None
 ) -> int | None:
-    """Where the last stretch over the threshold begins. Dips no longer than `pause` do not end a stretch."""
+    """Where the last stretch over the threshold begins. A clear alarm up to `pause` earlier is part of it."""
     threshold = max(settings.least_threshold, settings.threshold_over_rest * float(ratio[:rest].max()))
     alarms = [run for run in runs(ratio > threshold) if latest is None or run[0] <= latest]
     if not alarms:
         return None
     alarm = alarms.pop()[0]
-    while alarms and alarm - alarms[-1][1] <= pause:
-        alarm = alarms.pop()[0]
+    for start, stop in reversed(alarms):
+        if alarm - stop <= pause and ratio[start:stop].max() >= CLEAR_ALARM * threshold:
+            alarm = start
     return alarm

@@ -28,6 +28,13 @@ TASKS = {
 INVITATION = "Press Analyse for the measures of force, EMG and motor units,\nand a report with its tables and figures."
 
 
+def _shelf(opened: Opened) -> Path:
+    """Where analyses are kept: beside a recording's results, or in a result that lives elsewhere."""
+    if opened.edits_folder.resolve().parent == opened.home.resolve() / "results":
+        return opened.home / "analyses" / opened.edits_folder.name
+    return opened.edits_folder / "analyses"
+
+
 class AnalysisTab(QWidget):
     def __init__(self, controller: SessionController) -> None:
         super().__init__()
@@ -108,24 +115,24 @@ class AnalysisTab(QWidget):
         if self.job:
             return self.job.message, "hint"
         if self._problem:
-            return self._problem, "problem"
+            return self._problem, "warning"
         if self._opened is None:
             return "Open a session, a result or a recording first.", "hint"
         if self._opened.recording is None:
-            return "The recording has moved. Find it first: the analysis needs its signals.", "problem"
+            return "The recording has moved. Find it first: the analysis needs its signals.", "warning"
         if self.folder is None:
             return "Not analysed yet.", "hint"
         if self.is_stale(self._opened):
-            return "Out of date: the units or the choices were edited after this analysis. Analyse again.", "problem"
+            return "Out of date: the units or the choices were edited after this analysis. Analyse again.", "warning"
         tables = self.needle.path, self.histology.path
         if self._settings_differ or tables != (self._record.get("needle"), self._record.get("histology")):
-            return "Out of date: this analysis was made with other settings or tables. Analyse again.", "problem"
+            return "Out of date: this analysis was made with other settings or tables. Analyse again.", "warning"
         return " ".join(["Up to date.", *self._record.get("notices", ())]), "hint"
 
     def _show_latest(self) -> None:
         self.folder, self._record = None, {}
         try:
-            if self._opened and (folder := latest_analysis(self._opened.edits_folder)):
+            if self._opened and (folder := latest_analysis(_shelf(self._opened))):
                 self._record = load_record(folder)
                 self.viewer.show_folder(folder)
                 self.folder = folder
@@ -154,7 +161,7 @@ class AnalysisTab(QWidget):
             self.job = self._controller.worker.submit(
                 ANALYZE,
                 path=str(opened.path),
-                out=str(next_analysis(opened.edits_folder)),
+                out=str(next_analysis(_shelf(opened))),
                 settings=settings.model_dump(mode="json"),
                 needle=self.needle.path,
                 histology=self.histology.path,

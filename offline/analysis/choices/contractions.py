@@ -42,19 +42,36 @@ class ContractionFinder:
             return self._trains(find_pulses(recording, whole, self._masked)[0])
         effort, spans = self._efforts(whole)
         if spans:
-            return tuple(self._unmarked(index, span, effort[span[0] : span[1]]) for index, span in enumerate(spans))
+            rises = [float(np.ptp(effort[start:stop])) for start, stop in spans]
+            # Fidgeting between pushes is no trial. It keeps its number, which must not depend on the task.
+            least = segments.LEAST_SHARE * max(rises) if task == "ballistic" else 0.0
+            found = [
+                self._unmarked(index, span, effort[span[0] : span[1]])
+                for index, span in enumerate(spans)
+                if rises[index] >= least
+            ]
+            return tuple(c for c in found if not self._is_drift(c, rises[c.index]))
         # Cut from the middle of a hold, a recording has no rest to rise from.
         holding = self._force.mean(whole) * self._force.factors["pct_mvc"] >= segments.CERTAIN_PCT_MVC
         if task == "fatigue" or (task != "ballistic" and (units_fire or holding)):
             return (Contraction(index=0, name="Whole recording", kind="hold", span=whole, hold=whole),)
         return ()
 
+    def _is_drift(self, contraction: Contraction, rise: float) -> bool:
+        """With no MVC to size it by, a load cell's wander can pass for a contraction. The EMG knows better."""
+        after_clear_rest = (contraction.force_onset or 0) - contraction.span[0] >= EMG_REST_S * self._fs
+        large = rise * self._force.factors["pct_mvc"] >= segments.CERTAIN_PCT_MVC
+        if contraction.emg_onset is not None or after_clear_rest or large:
+            return False
+        envelope = self._envelope(contraction.span)
+        return bool(0 < envelope.max() < LEAST_ENVELOPE_RISE * envelope.min())
+
     def _efforts(self, span: Span) -> tuple[np.ndarray, list[Span]]:
         """The trace of effort over `span`, and the contractions in it: by force, or by EMG where force shows none."""
         if self._force.values is not None:
-            force, pushes_only = self._force.values[span[0] : span[1]], self._settings.task == "ballistic"
+            force = self._force.values[span[0] : span[1]]
             effort = segments.smoothed(force, self._fs, 0.05)
-            least = segments.least_force_rise(force, self._fs, self._force.factors["pct_mvc"], pushes_only)
+            least = segments.least_force_rise(force, self._fs, self._force.factors["pct_mvc"])
             if spans := segments.find_contractions(effort, self._fs, least):
                 return effort, spans
         effort = self._envelope(span)

@@ -42,7 +42,7 @@ def resting_level(effort: np.ndarray) -> float:
     return float(np.median(effort[effort <= lowest + 0.05 * (effort.max() - lowest)]))
 
 
-def least_force_rise(force: np.ndarray, fs: float, pct_per_unit: float, pushes_only: bool) -> float:
+def least_force_rise(force: np.ndarray, fs: float, pct_per_unit: float) -> float:
     """How far force must rise to be a contraction. `pct_per_unit` is NaN with no MVC."""
     effort, window = smoothed(force, fs, 0.05), min(round(0.5 * fs), len(force))
     spreads = force[: len(force) // window * window].reshape(-1, window).std(axis=1)
@@ -51,8 +51,7 @@ def least_force_rise(force: np.ndarray, fs: float, pct_per_unit: float, pushes_o
     if np.isnan(pct_per_unit):
         return max(share, LEAST_RISE_SD * noise, 1e-12)
     certain, least = CERTAIN_PCT_MVC / pct_per_unit, LEAST_PCT_MVC / pct_per_unit
-    share = share if pushes_only else min(share, certain)
-    return max(share, min(LEAST_RISE_SD * noise, max(certain, 5 * noise)), certain if pushes_only else least)
+    return max(min(share, certain), min(LEAST_RISE_SD * noise, max(certain, 5 * noise)), least)
 
 
 def find_contractions(effort: np.ndarray, fs: float, least_rise: float) -> list[Span]:

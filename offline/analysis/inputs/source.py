@@ -18,6 +18,7 @@ from offline.analysis.inputs.signals import Force
 from offline.analysis.settings import AnalysisSettings
 from offline.editing import edits_digest, load_corrections
 from offline.formats.imported import open_with_units
+from offline.progress import Progress, silent
 from offline.result import Result, Unit
 from offline.session_results import results_home
 
@@ -78,6 +79,7 @@ def source_of(
     settings: AnalysisSettings | None = None,
     corrections: Mapping[str, Any] | None = None,
     needle: str | Path | None = None,
+    progress: Progress = silent,
 ) -> Source:
     """A needle's units take the place of the result's."""
     settings, corrections = with_task(settings or AnalysisSettings(), result), dict(corrections or {})
@@ -95,6 +97,7 @@ def source_of(
         if outside:
             notices.append(f"{outside} of the needle's discharges lie outside the recording, and are left out.")
     by_hand = corrected(Choices(), {k: v for k, v in corrections.items() if k == "masked_channels"}, recording)
+    progress(0.0, "Finding the contractions")
     automatic = automatic_choices(recording, settings, result, by_hand.masked_channels if by_hand.corrected else None)
     choices = corrected(automatic, corrections, recording)
     if unused := set(corrections) - set(choices.corrected):
@@ -104,11 +107,15 @@ def source_of(
 
 
 def open_source(
-    path: str | Path, settings: AnalysisSettings | None = None, needle: str | Path | None = None, **read_options: Any
+    path: str | Path,
+    settings: AnalysisSettings | None = None,
+    needle: str | Path | None = None,
+    progress: Progress = silent,
+    **read_options: Any,
 ) -> Source:
     """`path` is a result, a session or any recording. A reviewer's edits and corrections are applied."""
     opened = open_with_units(path, **read_options)
     edits = opened.folder or results_home(opened.recording.path)
     digest = edits_digest(edits)
-    source = source_of(opened.recording, opened.result, settings, load_corrections(edits), needle)
+    source = source_of(opened.recording, opened.result, settings, load_corrections(edits), needle, progress)
     return replace(source, folder=opened.folder, digest=digest)

@@ -43,7 +43,7 @@ def measure_thresholds(source: Source, units: Table, epochs: Table) -> Threshold
             "regressions",
             "Regressions on recruitment threshold",
             regressions,
-            "Slope low and high bound its 95% confidence interval. Masuda and De Luca found "
+            "The 95% confidence interval is the slope's. Masuda and De Luca found "
             "CV = 3.45 m/s + 0.018 m/s per % MVC, with r = 0.69.",
         ),
         Table(

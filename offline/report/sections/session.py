@@ -52,7 +52,11 @@ def _session_facts(path: Path, fs: float) -> dict[str, str]:
         return {}
     header = read_header(path)
     notes = [f"{name}: {value}" for name, value in header.notes.items() if value not in ("", None)]
-    notes += [f"{e['sample'] / fs:.1f} s: {e.get('text', '')}" for e in read_events(path) if e["kind"] == "note"]
+    events = read_events(path)
+    noted = {event.get("marker"): event.get("note") for event in events if event["kind"] == "marker_noted"}
+    for event in (event for event in events if event["kind"] == "marker"):
+        note = noted.get(event.get("marker")) or event.get("note")
+        notes.append(f"Marker at {event['sample'] / fs:.1f} s" + (f": {note}" if note else ""))
     return {"Started": header.started.replace("T", " "), "Device": header.stream.device, "Notes": "\n".join(notes)}
 
 
