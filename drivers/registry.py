@@ -80,7 +80,6 @@ _FORCE_INPUTS = {
     "openscale": _board("SparkFun OpenScale", "text_boards:OpenScale", "text_boards:OpenScale"),
     "lsl": Driver("LSL stream", "drivers.lsl.inlets:LslForce", "drivers.emulators.lsl:LslEmulator", "lsl"),
 }
-DRIVERS = _AMPLIFIERS
 _OTHER_NAMES = {"otbiolablight": "quattrocento-relay", "emgusb2plus": "emg-usb2", "u6": "labjack-u6"}
 
 

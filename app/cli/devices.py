@@ -140,8 +140,15 @@ def emulate(
     amplifier = registry.match_name(device, registry.amplifiers()) or "sim"
     settings = shared.device_settings(amplifier, seed=seed, grids=grid, fs=fs, assignments=driver_options)
     segments = load_protocol(protocol).segments() if protocol else []
-    script = [Cue(effort=segment.effort, path=segment.path) for segment in segments] or DEFAULT_SCRIPT
-    emulator = make(port, settings, script)
+    script = [
+        Cue(
+            effort=segment.effort,
+            path=segment.path if segment.effort == "evoked" else segment.force_path or ((0, 0), (segment.seconds, 0)),
+            stimulation_hz=segment.details.get("stimulation_hz", 0.0),
+        )
+        for segment in segments
+    ]
+    emulator = make(port, settings, script or DEFAULT_SCRIPT)
     print(f"Emulating {device} on {emulator.address}", flush=True)
     emulator.serve(threading.Event(), lambda cause: print(f"Hung up: {cause}.", file=sys.stderr, flush=True))
 
