@@ -48,6 +48,7 @@ def plain_tip(text: str) -> str:
 def row(*widgets: QWidget | None) -> QHBoxLayout:
     """Side by side; None is a stretch."""
     layout = QHBoxLayout()
+    layout.setSpacing(6)  # a form would otherwise hand down its own, which may be none
     for widget in widgets:
         if widget is None:
             layout.addStretch()

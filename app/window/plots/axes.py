@@ -21,6 +21,7 @@ def labelled_plot(left: str, bottom: str = "Time (s)", interactive: bool = False
         plot.getAxis(side).setStyle(maxTickLevel=1)
         plot.getAxis(side).setPen(MUTED)
     plot.getAxis("left").setWidth(52)
+    plot.getPlotItem().setContentsMargins(0, 7, 6, 0)  # room for the last tick's number
     plot.setMouseEnabled(x=interactive, y=False)
     if not interactive:
         plot.hideButtons()

@@ -14,7 +14,7 @@ from realtime.quality.faults import name_channels
 from ...controller import SessionController
 from ..controls import label, plain_tip, row
 from ..monitoring import Readings, live_quality, live_rms_uv, signal_state
-from ..style import BLUE, HAIRLINE, INK, MUTED, PAPER
+from ..style import BLUE, DISABLED, HAIRLINE, INK, MUTED, PAPER
 from .rms_map import RmsMap
 
 TREND_S = 90
@@ -55,10 +55,8 @@ class Trend(QWidget):
             painter.drawText(4, 13, self._title)
             font.setPixelSize(17)
             painter.setFont(font)
-            painter.setPen(QColor(INK))
-            painter.drawText(
-                4, 33, f"{'–' if self.value is None else format(self.value, f'.{self._decimals}f')} {self._unit}"
-            )
+            painter.setPen(QColor(DISABLED if self.value is None else INK))  # at rest the last value stays, pale
+            painter.drawText(4, 33, f"{self.points[-1][1]:.{self._decimals}f} {self._unit}" if self.points else "–")
             painter.setPen(QColor(HAIRLINE))
             painter.drawRect(area)
             font.setPixelSize(9)
