@@ -51,9 +51,17 @@ def peer_python(peer) -> Path:
     return python
 
 
+def _kept_name(peer, emg) -> str:
+    return f"{peer}-{hashlib.sha256(np.ascontiguousarray(emg)).hexdigest()[:16]}"
+
+
+def is_kept(peer, emg) -> bool:
+    return (CACHE / f"{_kept_name(peer, emg)}.json").exists()
+
+
 def run_peer(peer, emg, fs, fresh=False) -> tuple[dict[int, np.ndarray], Cost]:
     """Decompose samples x channels of µV. The answer is kept under a digest of the samples."""
-    name = f"{peer}-{hashlib.sha256(np.ascontiguousarray(emg)).hexdigest()[:16]}"
+    name = _kept_name(peer, emg)
     source, spikes, cost = (CACHE / f"{name}{ending}" for ending in ("-input.npz", ".npz", ".json"))
     if fresh or not cost.exists():
         python = peer_python(peer)

@@ -3,15 +3,36 @@
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from offline.trains import agreement, common_spikes
+from offline.trains import TOLERANCE_S, agreement, common_spikes
 
 
-def paired_agreements(reference, found, fs) -> list[float]:
-    """Rates of agreement under the best one-to-one pairing of units."""
+def pairs(reference, found, fs) -> list[tuple[int, int, float]]:
+    """(Reference unit, found unit, rate of agreement) under the best one-to-one pairing."""
     if not reference or not found:
         return []
     table = np.array([[agreement(known, train, fs) for train in found.values()] for known in reference.values()])
-    return table[linear_sum_assignment(np.where(table >= 0.3, table, 0), maximize=True)].tolist()
+    rows, columns = linear_sum_assignment(np.where(table >= 0.3, table, 0), maximize=True)
+    return [(list(reference)[r], list(found)[c], float(table[r, c])) for r, c in zip(rows, columns, strict=True)]
+
+
+def paired_agreements(reference, found, fs) -> list[float]:
+    return [rate for _, _, rate in pairs(reference, found, fs)]
+
+
+def onset_agreement(reference, found, fs, first_s=0.1) -> float:
+    """Pooled rate of agreement of the paired units, from the muscle's first spike in each push to `first_s` on."""
+    pooled = np.sort(np.concatenate(list(reference.values())))
+    edges = (pooled[np.diff(pooled, prepend=-fs) > 0.5 * fs, None] + [-0.002 * fs, first_s * fs]).ravel()
+    hits = spikes = 0
+    for true_id, found_id, rate in pairs(reference, found, fs):
+        if rate >= 0.3:
+            true, train = reference[true_id], found[found_id]
+            train = train - common_spikes(true, train, fs)[1]
+            true, train = (each[np.searchsorted(edges, each) % 2 == 1] for each in (true, train))
+            near = np.abs(true[:, None] - train) <= round(TOLERANCE_S * fs)
+            hits += min(near.any(axis=0).sum(), near.any(axis=1).sum())
+            spikes += len(true) + len(train)
+    return hits / max(spikes - hits, 1)
 
 
 def right_units(reference, found, fs) -> int:

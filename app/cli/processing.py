@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 from typer import Option, Typer
 
 from . import options as shared
+from . import reading
 from .output import progress_bar, show_notices
 
 commands = Typer()
@@ -24,6 +25,9 @@ def decompose(
     bipolar: Annotated[bool, Option("--bipolar", help="Search the differences along the fibres.")] = False,
     grid: shared.GridCode = None,
     fs: shared.Rate = None,
+    unit: reading.EmgUnit = None,
+    force: reading.ForceChannel = None,
+    mvc: reading.Mvc = None,
     seed: shared.Seed = 0,
 ) -> None:
     """Find the motor units in a recording, or in a session's trials."""
@@ -35,7 +39,7 @@ def decompose(
     from realtime.storage import require_unused
 
     require_unused(out)
-    recording = open_recording(path, grid=grid, fs=fs)
+    recording = open_recording(path, grid=grid, fs=fs, unit=unit, force=force, mvc=mvc)
     spans = None if start is None and stop is None else [recording.span(start, stop)]
     settings = DecompositionSettings(mode=mode, preset=preset, bipolar=bipolar, seed=seed)
     with progress_bar() as progress:

@@ -92,6 +92,8 @@ def _joined(spans: Sequence[Span], samples: int) -> list[Span]:
 
 
 def _require_usable(recording: Recording, spans: Sequence[Span], known: Sequence[Unit]) -> None:
+    if not recording.grids:
+        raise MyoloopError(f"{recording.path} holds no EMG to decompose. Give a recording with EMG channels.")
     if recording.fs < LOWEST_FS:
         raise MyoloopError(
             f"{recording.fs:g} Hz is too slow to resolve action potentials. Decomposition needs {LOWEST_FS:g} Hz, and "

@@ -8,6 +8,7 @@ import numpy as np
 from offline.decomposition.blind.bursts import resolve_onsets
 from offline.decomposition.blind.candidates import LEAST_SPIKES, grow_blindly, grow_from
 from offline.decomposition.blind.detection import Detection
+from offline.decomposition.blind.gate import Gate
 from offline.decomposition.blind.likeness import likeness
 from offline.decomposition.blind.mixture import Component, Mixture
 from offline.decomposition.blind.projection import WORKING_FS
@@ -17,7 +18,6 @@ from offline.decomposition.blind.whitening import Background, Whitened
 from offline.decomposition.settings import DecompositionSettings
 from offline.progress import Progress
 from offline.trains import DUPLICATE_SHARE, shared_share
-from realtime.filters import MAINS_HZ
 
 # Ridges are multiples of the noise floor. Which one finds more depends on the recording, so rounds take turns.
 SEARCH_RIDGES, FINAL_RIDGE = (0.1, 1.0), 0.1
@@ -25,7 +25,6 @@ SEARCH_RIDGES, FINAL_RIDGE = (0.1, 1.0), 0.1
 PEELED_SHARE = 0.04
 FINAL_ROUNDS = 2
 PEELING_ACCURACY, PEELING_HEIGHT_SD = 0.35, 4.0  # a doubtful unit is still worth peeling off
-LEAST_HEIGHT_SD = 4.5
 LEAST_LIKENESS = 0.6
 
 
@@ -54,6 +53,7 @@ class Search:
         self._rhythm = Rhythm(
             WORKING_FS, round(settings.shortest_interval_s * WORKING_FS), settings.mode == "ballistic"
         )
+        self._gate = Gate(settings, data)
         self._mixture = Mixture(data)
 
     def run(self, progress: Progress) -> list[Found]:
@@ -109,7 +109,7 @@ class Search:
             self._prune()
             if remaining:
                 self._mend(whitened)
-        passed = {c: c.detection for c in mixture.components if c.detection and self._passes(c.detection)}
+        passed = {c: c.detection for c in mixture.components if c.detection and self._gate.passes(c.detection)}
         labels, found = self._labels(list(passed), whitened), []
         for component, each in passed.items():
             label, lag = labels.get(component, (None, 0.0))
@@ -140,15 +140,6 @@ class Search:
     def _promising(self, component: Component) -> bool:
         return component.detection is not None and component.detection.accuracy > 0.7
 
-    def _passes(self, detection: Detection) -> bool:
-        settings = self._settings
-        intervals_s = np.diff(detection.times) / WORKING_FS
-        usual = intervals_s[(intervals_s >= 1 / 30) & (intervals_s <= 0.2)]
-        steady = settings.most_interval_cov is None or settings.mode == "ballistic"
-        steady = steady or (len(usual) > 1 and usual.std() < (settings.most_interval_cov or 0) * usual.mean())
-        clear = detection.accuracy >= settings.least_accuracy and detection.height_sd >= LEAST_HEIGHT_SD
-        return bool(clear and steady and not _clockwork(intervals_s) and detection.sil >= settings.least_sil)
-
     def _labels(self, components: Sequence[Component], whitened: Whitened) -> dict[Component, tuple[int, float]]:
         """Pair components with seeds, one to one: by shared spikes, or else by shape. Gives (seed, lag)."""
         if not components or not self._seeds:
@@ -170,10 +161,3 @@ class Search:
 def _worth_peeling(detection: Detection) -> bool:
     enough = len(detection.times) >= LEAST_SPIKES
     return enough and detection.accuracy > PEELING_ACCURACY and detection.height_sd > PEELING_HEIGHT_SD
-
-
-def _clockwork(intervals_s: np.ndarray) -> bool:
-    """Spikes from the mains or from a stimulator keep better time than any neuron."""
-    low, middle, high = np.quantile(intervals_s, (0.25, 0.5, 0.75))
-    locking = max(np.cos(2 * np.pi * hz * harmonic * intervals_s).mean() for hz in MAINS_HZ for harmonic in (1, 2))
-    return bool(high - low < 0.02 * middle or locking > 0.9)
