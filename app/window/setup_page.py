@@ -16,6 +16,7 @@ from .controls import Card, button, label, row, say
 from .devices.panel import DevicePanel
 from .setup.grids_card import GridsCard
 from .setup.load_cell_card import LoadCellCard
+from .tracking.returning import ReturningSubjectPanel
 
 
 class SetupPage(QWidget):
@@ -32,7 +33,8 @@ class SetupPage(QWidget):
         self.next_button = button("Show signals", self._show_signals, primary=True)
         first = QVBoxLayout()
         first.addWidget(self._subject_card())
-        first.addWidget(self._device_card(settings), 1)
+        first.addWidget(self._device_card(settings))
+        first.addWidget(self._returning_card(), 1)
         columns = QHBoxLayout()
         columns.addLayout(first, 43)
         columns.addWidget(self.grids, 38)
@@ -64,6 +66,14 @@ class SetupPage(QWidget):
         bottom.setStretch(0, 1)
         card.body.addWidget(self.device)
         card.body.addLayout(bottom)
+        return card
+
+    def _returning_card(self) -> Card:
+        self.returning = ReturningSubjectPanel(
+            self._controller, self.subject.text, lambda: Path(self.folder.text()).expanduser()
+        )
+        card = Card("Earlier session")
+        card.body.addWidget(self.returning)
         card.body.addStretch()
         return card
 
@@ -101,6 +111,7 @@ class SetupPage(QWidget):
         say(self.note, "Recalled. Tare the load cell before the session.")
 
     def on_event(self, event: Event) -> None:
+        self.returning.on_event(event)
         if event["kind"] == "connected" and self._controller.engine:
             self.load_cell.on_connected(self._controller.engine, event["rejoining"])
             if self._edited:
@@ -131,6 +142,7 @@ class SetupPage(QWidget):
         else:
             say(self.connection, f"✓ {engine.info.emg_channels} channels at {engine.info.fs:g} Hz", "good")
         self.load_cell.refresh()
+        self.returning.refresh()
 
     def require_applied(self) -> None:
         """A session must not be recorded with other grids or another device than the page shows."""
