@@ -132,7 +132,7 @@ class Bench:
 
     def time_bare(self, seconds):
         bare, paints = BareWindow(self.controller.engine), Paints(self.controller.engine)
-        self.window._timer.stop()
+        self.window.timer.stop()
         self.window.session.subject_window.hide()
         self.window.hide()
         bare.show()

@@ -72,9 +72,9 @@ class MainWindow(QMainWindow):
         self._frame, self._logged_errors = 0, set[str]()
         self._background = ThreadPoolExecutor(1)
         self._search: tuple[Future[Leftovers], Callable[[], object] | None] | None = None
-        self._timer = QTimer(self, interval=FRAME_MS, timerType=Qt.TimerType.PreciseTimer)
-        self._timer.timeout.connect(self._tick)
-        self._timer.start()
+        self.timer = QTimer(self, interval=FRAME_MS, timerType=Qt.TimerType.PreciseTimer)
+        self.timer.timeout.connect(self._tick)
+        self.timer.start()
 
     def look_for_leftovers(self, otherwise: Callable[[], object] | None = None, attach: bool = True) -> None:
         """Take over a recording that has lost its window. If there is none, offer to resume, and call `otherwise`."""
@@ -108,7 +108,7 @@ class MainWindow(QMainWindow):
         QTimer.singleShot(0, self, lambda: self._open_dropped(paths))  # the file manager waits while this runs
 
     def closeEvent(self, event: QCloseEvent) -> None:
-        self._timer.stop()
+        self.timer.stop()
         try:
             self.session.subject_window.close()
             for page in self._pages:

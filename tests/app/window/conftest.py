@@ -20,6 +20,7 @@ def open_window(qapp, qtbot, tmp_path):
     def open_(filters=None, decompose=True, **device):
         window = MainWindow(DeviceSettings(**device), filters)
         window.controller.decompose_at_end, window.raise_errors = decompose, True
+        window.timer.setInterval(40)  # as sure a test, at less than half the cost
         qtbot.addWidget(window)
         window.setup.folder.setText(str(tmp_path / "sessions"))
         window.show()

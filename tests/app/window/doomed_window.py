@@ -18,6 +18,7 @@ class DoomedWindow(launch.MainWindow):
         super().show()
         compiled = [each for each in gc.get_objects() if issubclass(type(each), Dispatcher) and each.signatures]
         print(len(compiled), flush=True)
+        self.timer.setInterval(100)
         self.controller.decompose_at_end = False
         self.controller.listeners.append(self.start_once_connected)
 

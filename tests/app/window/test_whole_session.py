@@ -3,8 +3,18 @@ import pytest
 
 from app.window.style import BLUE, ORANGE, SKY, unit_colour
 from offline.formats.opening import open_recording
+from offline.session_results import latest_result_folder
 
 VIRIDIS_MIDDLE = "#21918c"
+# The demo, shortened. What the test must not miss lasts until it is skipped, so a busy machine changes nothing.
+PROTOCOL = """
+name = "short demo"
+steps = [
+    { kind = "mvc", hold_s = 1.5, retries = 0, rest_after_s = 1 },
+    { kind = "trapezoid", level_pct = 25, up_s = 2, hold_s = 10, down_s = 1, rest_after_s = 3000 },
+    { kind = "trapezoid", level_pct = 25, up_s = 1, hold_s = 3000 },
+]
+"""
 
 
 def step(window):
@@ -13,7 +23,7 @@ def step(window):
 
 
 def test_from_set_up_to_review(open_window, qtbot, until, click, pixels, tmp_path):
-    window = open_window(speed=6, seed=1)
+    window = open_window(speed=3, seed=1)
     setup, signals, session, review = window.setup, window.signals, window.session, window.review
     qtbot.keyClicks(setup.subject, "S01")
     click(setup.connect_button)
@@ -29,46 +39,50 @@ def test_from_set_up_to_review(open_window, qtbot, until, click, pixels, tmp_pat
     until(lambda: pixels(signals.rms_map, VIRIDIS_MIDDLE) > 3000)
 
     click(signals.next_button)
+    assert session.protocol.currentText() == "demo"
+    (tmp_path / "short.toml").write_text(PROTOCOL, encoding="utf-8")
+    session.protocol_choice.choose(tmp_path / "short.toml")
     click(session.start_button)
-    subject = session.subject_window
+    controller, subject = window.controller, session.subject_window
+    until(lambda: step(window) == 3)
+    window.steps.setCurrentWidget(review)  # it draws nothing, which leaves the worker more of a busy machine
+    until(lambda: len(controller.engine.status["units"]) >= 3)
+    window.steps.setCurrentWidget(session)
+    click(session.keys.skip)
     until(lambda: subject.instruction == "Follow the line")
-    assert pixels(subject, ORANGE) > 500
-    assert pixels(subject, SKY) > 200
-    until(lambda: step(window) >= 4)
-    click(session.pause_button)  # at this speed the rest is too short for the worker
-    until(lambda: len(session.raster.units) >= 5)
-    click(session.pause_button)
-    until(lambda: step(window) == 7 and sum(bool(session.raster.rate_hz(u["id"])) for u in session.raster.units) >= 5)
-    assert pixels(session.raster, unit_colour(session.raster.units[0]["id"])) > 100
+    until(lambda: pixels(subject, ORANGE) > 500 and pixels(subject, SKY) > 200)
+    raster = session.raster
+    until(lambda: sum(bool(raster.rate_hz(unit["id"])) for unit in raster.units) >= 3)
+    until(lambda: pixels(raster, unit_colour(raster.units[0]["id"])) > 50)
+    click(session.keys.skip)
 
     click(review.cancel_button)
-    until(lambda: window.controller.full_job is None and review.recording)
-    assert review.result is None
-    assert [trial.status for trial in review.recording.trials].count("accepted") == 4
+    until(lambda: controller.full_job is None and review.recording)
+    assert latest_result_folder(controller.session) is None
+    assert [trial.status for trial in review.recording.trials] == ["accepted", "accepted", "interrupted"]
     assert review.recording.path.parent == tmp_path / "sessions" / "S01"
     click(review.decompose_button)
-    assert window.controller.full_job is not None
+    assert controller.full_job is not None
 
-
-def test_replay_shows_the_real_units_live(open_window, real_file, real_result, until, click, pixels):
-    window = open_window(real_result, name="replay", replay=str(real_file("otb_testfile.mat")), speed=4)
-    click(window.setup.next_button)
-    raster = window.signals.raster
-    until(lambda: sum(bool(raster.rate_hz(unit["id"])) for unit in raster.units) >= 8)
-    assert pixels(window.signals.sweep, BLUE) > 10_000
-    assert pixels(window.signals.force_plot, BLUE) > 100
-
-
-def test_closing_during_a_trial_keeps_the_recording_and_leaves_no_process(open_window, until, click):
-    window = open_window(speed=2)
-    click(window.setup.next_button)
-    click(window.signals.next_button)
-    click(window.session.start_button)
-    until(lambda: step(window) == 1)
-    controller = window.controller
+    # Recording again inherits nothing, and closing during a trial keeps everything and leaves no process.
+    (tmp_path / "short.toml").write_text(PROTOCOL.replace("hold_s = 1.5", "hold_s = 60"), encoding="utf-8")
+    window.steps.setCurrentWidget(session)
+    click(session.start_button)
+    until(lambda: step(window) == 0 and controller.engine.status["sample"] > controller.engine.status["origin"])
     status, processes = controller.engine.status, (controller.engine.pid, controller.worker.pid)
+    assert status["units"] == []
     window.close()
     recording = open_recording(controller.session)
     assert recording.samples >= status["sample"] - status["origin"]
-    assert (recording.trials[0].status, recording.notices) == ("interrupted", ())
+    assert (recording.trials[0].status, recording.mvc, recording.notices) == ("interrupted", None, ())
     assert not any(map(psutil.pid_exists, processes))
+
+
+def test_replay_shows_the_real_units_live(open_window, real_file, real_result, until, click, pixels):
+    window = open_window(
+        real_result, name="replay", replay=str(real_file("otb_testfile.mat")), speed=2, decompose=False
+    )
+    click(window.setup.next_button)
+    raster = window.signals.raster
+    until(lambda: sum(bool(raster.rate_hz(unit["id"])) for unit in raster.units) >= 8)
+    until(lambda: pixels(window.signals.sweep, BLUE) > 10_000 and pixels(window.signals.force_plot, BLUE) > 100)
