@@ -14,6 +14,7 @@ from realtime.text.tables import Table, plain_name, read_table
 GRAVITY = 9.80665
 NEWTONS_PER = {"N": 1.0, "kg": GRAVITY, "kgf": GRAVITY, "g": GRAVITY / 1000, "kN": 1e3, "lb": 4.448222, "lbf": 4.448222}
 VOLTS_PER = {"V": 1.0, "mV": 1e-3, "uV": 1e-6}
+UNCONVERTED_UNITS = ("", "volt", "volts", "au", "counts", "raw")
 HEAVIEST_LOAD_N = 20_000.0
 LEVER_ARM_M = (0.005, 1.5)
 # From an amplified finger cell to a bare bridge under both legs; a source in newtons needs only trimming.
@@ -155,6 +156,8 @@ def read_loads(path: str | Path, load_unit: str | None = None) -> list[Load]:
     newtons_per = next((factor for name, factor in NEWTONS_PER.items() if _same_unit(name, unit or "")), None)
     if newtons_per is None:
         raise MyoloopError(f"{path} does not say what its loads are in. Head their column 'load (kg)' or 'load (N)'.")
+    if signal_unit is None and plain_name(written := table.units[signal_column]) not in UNCONVERTED_UNITS:
+        raise MyoloopError(f"{path} has signals in '{written}'. Give them as Set up shows them: in V, mV or µV.")
     newtons, signal = table.numbers(load_column) * newtons_per, table.numbers(signal_column)
     for line, pair in zip(table.lines, zip(newtons, signal, strict=True), strict=True):
         if np.isnan(pair).any():

@@ -56,6 +56,9 @@ def test_a_table_must_name_its_loads_unit(tmp_path):
     with pytest.raises(MyoloopError, match="what its loads are in"):
         read_loads(path)
     assert read_loads(path, "N") == [(0, 0.5), (2, 0.42)]
+    path.write_text("load (N),signal (mV/V)\n0,0.5\n2,0.42\n")
+    with pytest.raises(MyoloopError, match="signals in 'mV/V'"):
+        read_loads(path)
 
 
 @pytest.mark.parametrize(
