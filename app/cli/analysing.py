@@ -54,4 +54,6 @@ def analyze(
             mvc=mvc,
         )
     show_notices(analysis.notices)
-    print(f"{out / REPORT_FILE}: {len(analysis.trials.rows)} contractions, {len(analysis.source.units)} units")
+    counts = {"contraction": len(analysis.trials.rows), "unit": len(analysis.source.units)}
+    found = [f"{count} {name}{'' if count == 1 else 's'}" for name, count in counts.items()]
+    print(f"{out / REPORT_FILE}: {', '.join(found)}")

@@ -14,6 +14,7 @@ from offline.analysis.parts.epochs import EpochResults
 from offline.analysis.table import Table
 
 Rows = list[dict[str, Any]]
+NAMES = {"imf_hz": "IMF", "delta_mf_hz": "ΔMF", "mf_slope_hz_s": "MF slope", "icv_m_s": "ICV"}
 UNITS = {"imf_hz": "IMF (Hz)", "delta_mf_hz": "ΔMF (Hz)", "icv_m_s": "ICV (m/s)", "delta_cv_m_s": "ΔCV (m/s)"}
 
 
@@ -81,8 +82,13 @@ def _indices(source: Source, held: Table) -> tuple[dict[str, Any], Rows]:
     return row, curve
 
 
+def _outside(prediction: Prediction) -> list[str]:
+    names = " and ".join(NAMES.get(name, name) for name in prediction.outside_range)
+    return [f"{names} outside the fitted range"] if names else []
+
+
 def _fibre_type_row(prediction: Prediction, evoked: bool) -> dict[str, Any]:
-    warnings = [f"{name} is outside the fitted range" for name in prediction.outside_range]
+    warnings = _outside(prediction)
     warnings += ["impossible share"] if prediction.value < 0 or prediction.value > 100 else []
     warnings += [] if evoked else ["voluntary, not stimulated"]
     return {
@@ -113,7 +119,7 @@ def histology_tables(samples: Mapping[str, Composition]) -> tuple[Table, Table]:
             "index": UNITS[each.quantity],
             "predicted": each.value,
             "standard_error": each.standard_error,
-            "warning": "; ".join(f"{kind} is outside the fitted range" for kind in each.outside_range),
+            "warning": "".join(_outside(each)),
             "caveat": each.caveat,
         }
         for name, sample in samples.items()

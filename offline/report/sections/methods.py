@@ -44,15 +44,17 @@ def _signals(source: Source) -> Sentences:
         )
     if recording.gaps:
         yield f"The {recording.lost_samples} lost samples, and the windows and intervals they touch, were left out."
-    if any(c.onset is not None for c in choices.contractions):
-        onsets = settings.onsets
+    onsets, forms = settings.onsets, []
+    if any(c.force_onset is not None for c in choices.contractions):
+        forms.append(f"as a ramp in force (test window {onsets.force_window_ms:g} ms, longer for slow rises)")
+    if any(c.emg_onset is not None for c in choices.contractions):
+        forms.append(f"as a step in the variance of all EMG channels (test window {onsets.emg_window_ms:g} ms)")
+    if forms:
         yield (
             "Onsets were found on unfiltered signals by the approximated generalised likelihood ratio (Staude and Wolf "
             f"1999), after whitening by an autoregressive model (order {onsets.whitening_order}) of the rest: "
-            f"as a ramp in force (test window {onsets.force_window_ms:g} ms, longer for slow rises), and as a step "
-            f"in the variance of all EMG channels ({onsets.emg_window_ms:g} ms). The threshold was "
-            f"{onsets.threshold_over_rest:g} times "
-            f"the largest log-likelihood ratio at rest, and at least {onsets.least_threshold:g}."
+            f"{', and '.join(forms)}. The threshold was {onsets.threshold_over_rest:g} times the largest "
+            f"log-likelihood ratio at rest, and at least {onsets.least_threshold:g}."
         )
     if choices.corrected:
         yield f"A reviewer set {len(choices.corrected)} of the onsets, spans and channel choices by hand."
