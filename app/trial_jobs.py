@@ -1,16 +1,18 @@
-"""What the worker does in the rest after a trial: count its units, and learn live filters from the first."""
+"""What the worker does in the rest after a trial: count its units or pulses, and learn live filters from the first."""
 
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from offline.session_results import LIVE, next_result_folder
 from offline.worker.client import Job
+from realtime.protocol.segments import AFTERMATH_S, COUNTDOWN_S
 from realtime.session.events import Event
 
 if TYPE_CHECKING:
     from .controller import SessionController
 
-CHECK_TRIAL, CHECKS = "app.trial_check:check_trial", "trial-check"
+CHECK_TRIAL, CHECK_TRAIN = "app.trial_check:check_trial", "app.trial_check:check_train"
+CHECKS = "trial-check"
 TEACHES_LIVE_FILTERS = ("trapezoid", "triangle", "sine", "path", "hold")
 LONGEST_CHECKED_S = 40.0  # of a long trial only the start, so that the answer comes within the rest
 
@@ -22,6 +24,7 @@ class Check:
     start: int
     stop: int
     can_teach: bool
+    stimulation_hz: float | None
 
 
 class TrialJobs:
@@ -81,10 +84,15 @@ class TrialJobs:
 
     def _queue(self, ended: Event) -> None:
         started, is_whole = self._started, ended["status"] == "accepted" or bool(ended.get("summary"))
-        if is_whole and ended["task"] != "evoked" and started.get("trial") == ended["trial"]:
+        if is_whole and started.get("trial") == ended["trial"]:
             can_teach = ended["task"] in TEACHES_LIVE_FILTERS and ended["status"] == "accepted"
             check = Check(
-                ended["trial"], ended["task"], started["sample"], ended["sample"], can_teach and not started["practice"]
+                ended["trial"],
+                ended["task"],
+                started["sample"],
+                ended["sample"],
+                can_teach and not started["practice"],
+                started["details"].get("stimulation_hz"),
             )
             self._waiting.append(check)
             self._news.append({"kind": "trial_checking", "trial": check.trial})
@@ -106,6 +114,11 @@ class TrialJobs:
             return
         self._running = check = candidates[-1]
         self._waiting.remove(check)
+        if check.stimulation_hz:
+            wanted_s = (check.stop - check.start) / engine.info.fs - COUNTDOWN_S - AFTERMATH_S
+            train = {"span": [check.start, check.stop], "wanted_hz": check.stimulation_hz, "wanted_s": wanted_s}
+            self.job = controller.worker.submit(CHECK_TRAIN, threads=1, path=str(session), **train)
+            return
         mode = "ballistic" if check.task == "ballistic" else "steady"
         self.job = controller.worker.submit(
             CHECK_TRIAL,
@@ -120,7 +133,9 @@ class TrialJobs:
         self.job = self._running = None
         found: dict[str, Any] = {"problem": job.message}
         if job.state == "done":
-            found = {name: job.value[name] for name in ("units", "median_sil")}
+            found = {name: value for name, value in job.value.items() if name != "folder"}
+            if "doubt" in found:
+                self._news.append({"kind": "notice", "message": found["doubt"]})
             if self._teaches(check):
                 self._controller.ask("load_filters", path=job.value["folder"])
         elif job.state == "failed" and self._teaches(check):

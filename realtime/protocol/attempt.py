@@ -43,7 +43,7 @@ class Attempt:
         if not self._readings or self.segment.kind == "mvc":
             return None
         seconds, *shown = self._readings[-1]
-        return float(np.interp(seconds, *zip(*self.segment.path, strict=True))), float(np.mean(shown))
+        return float(self.segment.level_at(seconds)), float(np.mean(shown))
 
     def watch(self, signal: np.ndarray, scale: ForceScale) -> None:
         """Look at the samples that come next, which may end a hold."""
@@ -54,8 +54,7 @@ class Attempt:
                 self.end_hold(failed)
 
     def end_hold(self, sample: int) -> None:
-        seconds, self._watch = sample / self._fs, None
-        self.segment = self.segment.ended_at(seconds, float(np.interp(seconds, *zip(*self.segment.path, strict=True))))
+        self.segment, self._watch = self.segment.ended_at(sample / self._fs), None
 
     def take(self, signal: np.ndarray) -> None:
         self._signal.append(signal)

@@ -65,7 +65,7 @@ def judge_tracking(seconds: np.ndarray, shown: np.ndarray, segment: Segment, unt
     # A unit cannot discharge at the low rates of the ramp up, so only the hold counts.
     first_s = COUNTDOWN_S + (segment.limits["up_s"] if in_hz else 0.0)
     during = (seconds >= first_s) & (seconds < (until_s or segment.task_end_s))
-    error = shown[during] - np.interp(seconds[during], *zip(*segment.path, strict=True))
+    error = shown[during] - segment.level_at(seconds[during])
     return _by_error(error, segment, "Hz" if in_hz else "% of MVC RMS" if segment.feedback == "rms" else "% MVC")
 
 

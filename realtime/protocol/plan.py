@@ -18,7 +18,7 @@ class GivenMvc(Strict):
     """An MVC that was typed in, or taken from an earlier session."""
 
     value: float
-    unit: Literal["N", "N·m", "V"] = "N"
+    unit: Literal["N", "N·m", "V", "a.u."] = "N"
     source: str = "typed in"
 
 

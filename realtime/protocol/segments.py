@@ -5,6 +5,8 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Literal
 
+import numpy as np
+
 from drivers.device import Effort
 
 COUNTDOWN_S = 3.0  # part of each trial, so every trial starts with its own baseline
@@ -77,9 +79,14 @@ class Segment:
         names = ("kind", "name", "path", "prompts", "feedback", "band", "clicks", "practice", "details")
         return {name: getattr(self, name) for name in names}
 
-    def ended_at(self, seconds: float, level: float) -> "Segment":
+    def level_at(self, seconds: np.ndarray | float) -> np.ndarray:
+        corners = np.array(self.path)
+        return np.asarray(np.interp(seconds, corners[:, 0], corners[:, 1]))
+
+    def ended_at(self, seconds: float) -> "Segment":
         """The same trial, with its task cut short."""
         kept = tuple(corner for corner in self.path if corner[0] < seconds)
+        level = float(self.level_at(seconds))
         path = (*kept, (seconds, level), (seconds + LETTING_GO_S, 0.0), (seconds + AFTERMATH_S, 0.0))
         return replace(self, path=path, prompts=(*self.prompts[:-1], (seconds, "Relax")))
 

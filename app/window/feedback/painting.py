@@ -1,5 +1,6 @@
 """Draws a scene, large enough to read at two metres. Sizes follow the window's height."""
 
+from collections.abc import Iterable
 from functools import lru_cache
 from typing import Any
 
@@ -61,9 +62,9 @@ class ScenePainter:
     def _trace(self, pixels: np.ndarray) -> None:
         if len(pixels):
             self._stroke(pixels, SKY)
-            self._disc(*pixels[0], self._height / 55, SKY)
+            self._disc(pixels[0], self._height / 55, SKY)
             if self._scene.flash:
-                self._disc(*pixels[0], self._height / 120, TEXT)
+                self._disc(pixels[0], self._height / 120, TEXT)
 
     def _push(self) -> None:
         """The level is a line across the screen, so that only the lamp tells when to go."""
@@ -72,7 +73,7 @@ class ScenePainter:
         self._target(np.array([[0.0, level]]))
         self._trace(self._pixels(scene.trace))
         x, y, radius = 0.75 * self._width, 0.66 * height, 0.15 * height
-        self._disc(x, y, radius, GREEN if scene.phase == "go" else FRAME)
+        self._disc((x, y), radius, GREEN if scene.phase == "go" else FRAME)
         words = {"ready": scene.countdown, "go": "GO", "relax": ""}[scene.phase]
         self._text(words, QRectF(x - radius, y - radius, 2 * radius, 2 * radius), 1 / 8)
 
@@ -114,7 +115,7 @@ class ScenePainter:
 
         painter.fillRect(area, QColor(FRAME))
         if scene.phase != "relax":
-            self._disc(*pixels(scene.path)[0], side * scene.band / scene.top, BAND, ring=ORANGE)
+            self._disc(pixels(scene.path)[0], side * scene.band / scene.top, BAND, ring=ORANGE)
         self._trace(pixels(scene.trace))
         first, second = (f"Unit {unit}, 0 to {scene.top:g} Hz" for unit in scene.units)
         self._text(first, QRectF(area.left(), area.bottom(), side, 0.1 * height), 1 / 22, _lit(scene.units[0]))
@@ -150,11 +151,11 @@ class ScenePainter:
         self._painter.drawLines([QLineF(*ends) for ends in np.hstack([pixels[:-1], pixels[1:]]).tolist()])
         self._painter.setRenderHint(QPainter.RenderHint.Antialiasing, False)
 
-    def _disc(self, x: float, y: float, radius: float, colour: str, ring: str | None = None) -> None:
+    def _disc(self, centre: Iterable[float], radius: float, colour: str, ring: str | None = None) -> None:
         self._painter.setRenderHint(QPainter.RenderHint.Antialiasing)
         self._painter.setPen(QPen(QColor(ring), self._line) if ring else QPen(Qt.PenStyle.NoPen))
         self._painter.setBrush(QColor(colour))
-        self._painter.drawEllipse(QPointF(x, y), radius, radius)
+        self._painter.drawEllipse(QPointF(*centre), radius, radius)
         self._painter.setRenderHint(QPainter.RenderHint.Antialiasing, False)
 
     def _text(

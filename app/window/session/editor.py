@@ -1,5 +1,6 @@
 """The protocol editor. What it saves goes to the user's own folder, never over a shipped protocol."""
 
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -61,7 +62,7 @@ class ProtocolEditor(QWidget):
         self.problem, self._summary = label(role="warning", wrap=True), label()
         self.add_button, menu = QPushButton("Add"), QMenu(self)
         for kind, step_class in STEP_KINDS.items():
-            menu.addAction(str(step_class.__doc__), lambda kind=kind: self._insert(new_step(kind)))
+            menu.addAction(str(step_class.__doc__), partial(self._add, kind))
         self.add_button.setMenu(menu)
         self.copy_button = button("Copy", lambda: self._insert(dict(self._steps[self.steps.currentRow()])))
         self.remove_button = button("Remove", self._remove)
@@ -127,6 +128,9 @@ class ProtocolEditor(QWidget):
             self.up_button.setEnabled(index > 0)
             self.down_button.setEnabled(index + 1 < len(self._steps))
             self._check()
+
+    def _add(self, kind: str) -> None:
+        self._insert(new_step(kind))
 
     def _insert(self, step: dict[str, Any]) -> None:
         place, self._has_unsaved_changes = self.steps.currentRow() + 1, True

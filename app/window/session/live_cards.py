@@ -3,9 +3,10 @@
 from PySide6.QtWidgets import QComboBox
 
 from ...controller import SessionController
-from ..controls import Card, Segments, label
+from ..controls import Card, Segments, label, row
 from ..plots.force_plot import ForcePlot
 from ..plots.live_raster import LiveRaster
+from ..tracking.filter_buttons import FilterButtons
 
 NO_UNITS_YET = "Motor units appear here once the first ramp has been decomposed."
 FORCE_UNITS = {"% MVC": "%MVC", "N": "N", "N·m": "N·m"}
@@ -39,11 +40,13 @@ class UnitsCard(Card):
         self._choosers = (label("Feed back", "hint"), *self.fed_back)
         for widget in self._choosers:
             widget.setToolTip("The units that the subject sees and hears, from the next trial on.")
-            self.header.addWidget(widget)
             widget.hide()
         for choice in self.fed_back:
             choice.activated.connect(self._prefer)
+        self.filters = FilterButtons(controller)
+        self.header.addWidget(self.filters)
         self.body.addWidget(self.raster, 1)
+        self.body.addLayout(row(None, *self._choosers))
 
     def offer_choice(self, wanted: bool) -> None:
         for widget in self._choosers:
@@ -52,6 +55,7 @@ class UnitsCard(Card):
             choice.setCurrentIndex(0)
 
     def refresh(self) -> None:
+        self.filters.refresh()
         if (engine := self._controller.engine) is None:
             return
         jobs = self._controller.trial_jobs

@@ -68,7 +68,7 @@ class TrialTable(QTreeWidget):
             case "trial_started":
                 row = self._planned(event["position"])
                 row.trial, row.status = event["trial"], "running"
-                self.scrollToItem(self.topLevelItem(self.rows.index(row)), QTreeWidget.ScrollHint.PositionAtCenter)
+                self.scrollTo(self.model().index(self.rows.index(row), 0), QTreeWidget.ScrollHint.PositionAtCenter)
             case "trial_skipped":
                 row = self._planned(event["position"])
                 row.status, row.reason = "skipped", event["reason"]
@@ -79,6 +79,9 @@ class TrialTable(QTreeWidget):
                     self._planned(row.position)
             case "trial_checking" if row:
                 row.units = CHECKING
+            case "trial_checked" if row and "pulses" in event:
+                rate = f" at {event['rate_hz']:.1f} Hz" if "rate_hz" in event else ""
+                row.units, row.summary = "", f"{event['pulses']} pulses{rate}"
             case "trial_checked" if row:
                 row.units, row.sil = (
                     str(event.get("units", "?")),

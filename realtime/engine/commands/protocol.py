@@ -51,7 +51,7 @@ class ProtocolCommands(CommandGroup):
 
     def stop_waiting(self) -> None:
         """No more live units are on their way."""
-        self._between_blocks(lambda: (runner := self._acquisition.runner) and runner.stop_waiting())
+        self._between_blocks(lambda: runner.stop_waiting() if (runner := self._acquisition.runner) else None)
 
     def mark(self) -> int:
         """Set a marker at the present sample. Gives its number, to which a note can be added."""

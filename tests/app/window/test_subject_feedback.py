@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 from PySide6.QtCore import QPoint
 
+from app.trial_check import check_train
 from app.window.feedback.painting import BAND, TOP, ZERO
 from app.window.feedback.sound_cues import SoundCues
 from app.window.feedback.speaker import OWN_ENCOURAGEMENT, RATE, Speaker
@@ -19,6 +20,7 @@ from app.window.subject_window import SubjectWindow
 from drivers.device import DeviceSettings
 from drivers.grids import Placement, load_grid
 from drivers.simulator.device import Simulator
+from offline.progress import silent
 from realtime.engine.acquisition import Acquisition
 from realtime.engine.commands import Commands
 from realtime.protocol.files import build_protocol, own_folder
@@ -181,6 +183,14 @@ def test_an_evoked_train_asks_for_no_effort_and_gives_m_waves(rig, pixels):
     recording = read_session(session.folder)
     pulses = np.flatnonzero(recording.read_trigger())
     assert (len(pulses), trial.path, trial.measures["stimulation_hz"]) == (40, (), 20)
+    span = [trial.start, trial.stop]
+    assert check_train(silent, str(session.folder), span, 20, 2) == {
+        "pulses": 40,
+        "rate_hz": pytest.approx(20, abs=0.02),
+        "source": "trigger",
+    }
+    assert "80 at 40 Hz were planned" in check_train(silent, str(session.folder), span, 40, 2)["doubt"]
+    assert "No train" in check_train(silent, str(session.folder), [0, 5000], 20, 2)["doubt"]
     waves = np.array([recording.emg(pulse + 4, pulse + 60)[:, 0] for pulse in pulses[2:]])
     assert np.ptp(waves.mean(axis=0)) > 500
     assert np.corrcoef(waves[0], waves[10])[0, 1] > 0.9

@@ -48,6 +48,8 @@ def test_from_set_up_to_review(open_window, qtbot, until, click, pixels, tmp_pat
     window.steps.setCurrentWidget(review)  # it draws nothing, which leaves the worker more of a busy machine
     until(lambda: len(controller.engine.status["units"]) >= 3)
     window.steps.setCurrentWidget(session)
+    until(lambda: session.progress.table.rows[1].sil)
+    assert int(session.progress.table.rows[1].units) >= 3
     click(session.keys.skip)
     until(lambda: subject.instruction == "Follow the line")
     until(lambda: pixels(subject, ORANGE) > 500 and pixels(subject, SKY) > 200)

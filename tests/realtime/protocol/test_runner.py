@@ -213,3 +213,10 @@ def test_the_simulated_subject_fails_a_hold_and_is_weaker_after_it(start):
     assert hold["failed"]
     assert 60 < hold["endurance_s"] < 130
     assert 55 < check["pct_of_mvc"] < 90
+
+
+@pytest.mark.parametrize(("name", "trials"), [("threshold-cv", 5), ("training", 9), ("tracking", 13)])
+def test_the_simulated_subject_meets_the_limits_of_the_ramp_protocols(start, name, trials):
+    protocol = load_protocol(name)
+    brisk = [step.model_copy(update={"rest_after_s": 30, "rest_s": 10}) for step in protocol.steps[1:]]
+    assert start(*brisk).play().of("trial_ended", "status") == ["accepted"] * trials
