@@ -23,7 +23,8 @@ LEAST_SPIKES = 10
 TAIL_DEGREES = 8.0  # of Student's t: other units' action potentials give the source heavy tails
 OFF_BEAT_SHARE, OFF_BEAT_RANGE = 0.04, np.log(10 / SPACING_S)  # these intervals are log-uniform, up to 10 s
 RESOLUTION_S = 0.001  # of a peak in the source
-LEAST_GAIN = 1.0  # in log odds
+LEAST_GAIN = 1.5  # in log odds
+TRUST = 2.5  # the odds in favour of a spike that is there: whatever placed it may have seen more than this source
 LOWEST_ADDED = 0.35
 
 
@@ -70,7 +71,7 @@ def spike_doubts(unit: EditedUnit, source: Source | None, spans: Sequence[Span],
     peaks = apart_from(apart_from(peaks[source.noise(peaks) < MOST_NOISE], unit.settled, spacing), spikes, spacing)
     far = 100 * round(fs)
     bounded = np.concatenate([[spikes[0] - far], spikes, [spikes[-1] + far]])
-    merits = model.merit(spikes, bounded[:-2], bounded[2:])
+    merits = TRUST + model.merit(spikes, bounded[:-2], bounded[2:])
     fixed |= clear(spikes, source.levels(spikes) / model.typical_level(spikes), fs)
 
     none, after = np.full(len(peaks), -1), np.searchsorted(spikes, peaks)

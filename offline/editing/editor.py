@@ -9,8 +9,9 @@ from pydantic import ValidationError
 
 from drivers.errors import MyoloopError
 from drivers.recording import Recording, Span
-from offline.analysis.choices import Choices, automatic_choices, corrected
+from offline.analysis.choices import Choices
 from offline.editing import cleaning
+from offline.editing.choosing import Chooser
 from offline.editing.cleaning import Overlaps, apart_from, between
 from offline.editing.doubts import Doubt
 from offline.editing.edits import Edit, Potential, Scores, UnitChange
@@ -46,7 +47,7 @@ class Editor:
         if not (timed := result or recording):
             raise MyoloopError(f"{history.folder} holds no result. Give a folder made by 'myoloop decompose'.")
         self.fs, self.grids = timed.fs, timed.grids
-        self._automatic: Choices | None = None
+        self.chooser = Chooser(recording, result) if recording else None
         self._overlaps = Overlaps(self.fs)
         self.sources = Sources(recording, result, self._overlaps) if recording and result else None
         self.queue = DoubtQueue(self.sources, self._overlaps, self.fs)
@@ -236,14 +237,9 @@ class Editor:
                 break
         return edits
 
-    @property
-    def has_choices(self) -> bool:
-        """Whether `choices` would be instant."""
-        return self._automatic is not None
-
     def choices(self) -> Choices:
         """The onsets, spans, masks and CV electrodes that an analysis would use, with the corrections made."""
-        return self._corrected(self.state.corrections)
+        return self._require_chooser().choices(self.state.corrections)
 
     def correct(self, corrections: Mapping[str, Any], summary: str = "") -> Edit:
         """Set choices by hand, such as {"force_onset/3": 1234}. None makes one automatic again."""
@@ -254,24 +250,11 @@ class Editor:
         changed = {key: value for key, value in edit.corrections.items() if self.state.corrections.get(key) != value}
         if not changed:
             raise MyoloopError("That changes nothing.")
-        choices = self._corrected(self.state.after(edit, 0).corrections)
-        by_index = {str(contraction.index): contraction for contraction in choices.contractions}
-        for key in (key for key, value in changed.items() if value is not None):
-            field, _, index = key.partition("/")
-            if key not in choices.corrected:
-                raise MyoloopError(f"There is no contraction {index}. They are: {', '.join(by_index) or 'none'}.")
-            if field in ("force_onset", "emg_onset", "hold") and getattr(by_index[index], field) is None:
-                raise MyoloopError(f"That lies outside the span of contraction {index}. Widen the span first.")
+        added = [key for key, value in changed.items() if value is not None]
+        self._require_chooser().check(self.state.after(edit, 0).corrections, added)
         return self._write(
             edit.model_copy(update={"corrections": changed, "summary": summary or f"Set {', '.join(changed)}"})
         )
-
-    def _corrected(self, corrections: Mapping[str, Any]) -> Choices:
-        if self.recording is None:
-            raise MyoloopError(NO_RECORDING)
-        if self._automatic is None:
-            self._automatic = automatic_choices(self.recording, result=self.history.untouched)
-        return corrected(self._automatic, corrections, self.recording)
 
     def _take_fixes(self, doubts: list[Doubt]) -> Edit:
         unit = self.unit(doubts[0].unit)
@@ -353,6 +336,11 @@ class Editor:
 
     def _has_source(self, unit: EditedUnit) -> bool:
         return self.sources is not None and (len(unit.spikes) >= LEAST_SPIKES or self.sources.ready(unit) is not None)
+
+    def _require_chooser(self) -> Chooser:
+        if self.chooser is None:
+            raise MyoloopError(NO_RECORDING)
+        return self.chooser
 
     def _require_sources(self) -> Sources:
         if self.sources is None:

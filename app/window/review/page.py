@@ -17,6 +17,8 @@ from realtime.session.header import is_session
 from ...controller import Event, SessionController
 from ...places import data_folder
 from ..controls import button, choice, label, restyle, row
+from ..export_dialog import ask_export
+from ..opening import open_asking
 from . import document as documents
 from .background import Background
 from .choices.tab import RecordingTab
@@ -97,7 +99,7 @@ class ReviewPage(QWidget):
             self._open(partial(documents.open_result, folder))
         elif is_session(path):
             self._open(lambda: documents.open_with_latest(open_recording(path)))
-        elif recording := open_recording(path):
+        elif recording := open_asking(self, path):
             self._open(partial(documents.open_with_latest, recording))
 
     def find_recording(self, path: Path) -> None:
@@ -286,6 +288,4 @@ class ReviewPage(QWidget):
     def _export(self) -> None:
         if self.recording is None or (opened := self._stored()) is None:
             raise MyoloopError("There is no recording to export. Open or find one first.")
-        from ..export_dialog import ask_export
-
         ask_export(self, self._controller, opened)

@@ -40,7 +40,8 @@ class RecordingTab(QWidget):
         self._choosing, self._reading = Background(self), Background(self)
         self.choices: Choices | None = None
         self.marker: Marker | None = None
-        self._place, self._differential, self._problem = 0, False, ""
+        self._place, self._differential = 0, False
+        self._problem: tuple[object, str] = None, ""  # with the corrections that it arose under
         self._read: object = None
         self.view = TimeView()
         self.table, self.electrodes, self.message = PlainTable(COLUMNS), Electrodes(session), OneLine()
@@ -73,7 +74,7 @@ class RecordingTab(QWidget):
         self._choosing.drop()
         self._reading.drop()
         self._document = document if document and document.recording else None
-        self.choices, self.marker, self._place, self._problem, self._read = None, None, 0, "", None
+        self.choices, self.marker, self._place, self._problem, self._read = None, None, 0, (None, ""), None
         if self._document:
             self.view.reset(self._document.editor.fs, self._document.samples)
             self.overview.set_document(self._document)
@@ -111,8 +112,8 @@ class RecordingTab(QWidget):
             if choices.contractions
             else "No contraction was found."
         )
-        refused = self._problem or self._session.refused
-        say(self.message, self._problem or self._session.message or usual, "warning" if refused else "hint")
+        refused = self._problem[1] or self._session.refused
+        say(self.message, self._problem[1] or self._session.message or usual, "warning" if refused else "hint")
 
     def _commands(self) -> dict[str, list[Command]]:
         view, session, grid = self.view, self._session, self.electrodes
@@ -191,19 +192,22 @@ class RecordingTab(QWidget):
         self._drawing.start()
 
     def _choose(self, document: Document) -> None:
-        """The automatic choices are found once, in the background; applying the corrections is instant."""
+        """The automatic choices are found in the background; applying the corrections is instant."""
 
         def failed(error: MyoloopError) -> None:
-            self._problem = str(error)
+            self._problem = corrections, str(error)
             self._drawing.start()
 
-        if document.editor.has_choices:
-            try:
-                self.choices, self._problem = document.editor.choices(), ""
-            except MyoloopError as error:
-                self._problem = str(error)
-        elif not self._choosing.busy and not self._problem:
-            self._choosing.run(document.editor.choices, lambda _: self._drawing.start(), failed)
+        chooser, corrections = document.editor.chooser, document.editor.state.corrections
+        if chooser is None or self._problem[0] == corrections:
+            return
+        try:
+            self.choices, self._problem = chooser.for_now(corrections), (None, "")
+        except MyoloopError as error:
+            self._problem = corrections, str(error)
+            return
+        if not chooser.is_ready(corrections) and not self._choosing.busy:
+            self._choosing.run(lambda: chooser.choices(corrections), lambda _: self._drawing.start(), failed)
 
     def _read_emg(self, document: Document, choices: Choices) -> None:
         """One read at a time: when it ends, the view as it is by then is read."""
@@ -279,7 +283,7 @@ class RecordingTab(QWidget):
         if contraction := self.contraction:
             summary = f"{marker.name} of contraction {contraction.index} set to {sample / self.view.fs:.3f} s"
             self._session.correct(marker.moved(contraction, sample), summary)
-            self.choices = self._session.editor.choices()
+            self.draw()
 
     def _nudge(self, milliseconds: float) -> None:
         if self.marker is None or self.contraction is None:
