@@ -47,12 +47,20 @@ def run_session(
     decompose: bool = True,
     faults: FaultPlan | None = None,
     load_cell: LoadCell | None = None,
+    filters: str | Path | None = None,
 ) -> Outcome:
-    """Run a protocol, then decompose its trials unless told not to."""
+    """Run a protocol, then decompose its trials unless told not to. The units of `filters` are live from the start."""
     loaded = protocol if isinstance(protocol, Protocol) else load_protocol(protocol)
     require_unused(Path(out))
     run = _Run(SessionController(decompose), _length_s(loaded), progress, faults or FaultPlan(), load_cell)
-    return run.drive(device or DeviceSettings(), lambda: run.controller.start(Path(out), subject, loaded))
+
+    def start(_: object = None) -> None:
+        run.controller.start(Path(out), subject, loaded)
+
+    def load_then_start() -> None:
+        run.controller.ask("load_filters", start, path=str(Path(filters or "").absolute()))
+
+    return run.drive(device or DeviceSettings(), load_then_start if filters else start)
 
 
 def record(

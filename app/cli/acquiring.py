@@ -22,13 +22,14 @@ Decompose = Annotated[bool, Option(help="Decompose the trials at the end.")]
 SessionPath = Annotated[Path, Argument(help="A session's folder.", show_default=False)]
 
 commands = Typer()
+LiveFilters = Annotated[Path | None, Option(help="A result, or saved filters, whose units are live from the start.")]
 
 
 @commands.command()
 def window(
     path: Annotated[Path | None, Argument(help="A session, result or recording to open in Review.")] = None,
     replay: shared.ReplayFile = None,
-    filters: Annotated[Path | None, Option(help="A result whose units to show live.")] = None,
+    filters: LiveFilters = None,
     device: shared.DeviceName = "sim",
     address: shared.Address = None,
     seed: shared.Seed = 0,
@@ -79,6 +80,7 @@ def run(
         str | None,
         Option(metavar="FORCE_OR_SESSION", help="In place of measuring it: '350 N', '120 Nm' or an earlier session."),
     ] = None,
+    filters: LiveFilters = None,
     grid: shared.GridCodes = None,
     fs: shared.Rate = None,
     driver_options: shared.DriverOptions = None,
@@ -110,6 +112,7 @@ def run(
             decompose,
             _plan(spare_folder, wait_for_device),
             load_cell=saved.load_cell if saved else None,
+            filters=filters,
         )
     _summarise(outcome)
 
