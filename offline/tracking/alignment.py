@@ -4,15 +4,14 @@ from collections.abc import Iterator
 from itertools import product
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment, minimize
+from scipy.optimize import minimize
 
 from drivers.grids import Grid
-from offline.tracking.shapes import Comparer
+from offline.tracking.comparison import ASSUMED_PITCH_MM, Comparer, better_pairs
 
 START_SPEEDS = (1.0, 0.89, 1.12)
 LARGEST_LOG_SPEED = 0.3
 USUAL_SHIFT_MM, USUAL_LOG_SPEED = 8.0, 0.15  # a weak pull towards no change, which tells only with few units
-ASSUMED_PITCH_MM = 8.0
 
 
 def fit_alignments(compare: Comparer, grid: Grid, largest_shift_mm: float) -> Iterator[tuple[np.ndarray, float]]:
@@ -29,7 +28,8 @@ def fit_alignments(compare: Comparer, grid: Grid, largest_shift_mm: float) -> It
 
     def misfit(guess: np.ndarray) -> float:
         inside = np.clip(guess, -limits, limits)
-        return np.sum((guess / usual) ** 2) / 2 - _twinship(compare(inside[:2], float(np.exp(inside[2]))).correlation)
+        correlation = compare.correlation(inside[:2], float(np.exp(inside[2])))[0]
+        return np.sum((guess / usual) ** 2) / 2 + np.log(1.002 - correlation[better_pairs(correlation)]).sum()
 
     step = max(0.5, 3.0 / pitch_mm)
     rows, columns = (step * np.arange(-int(side / step), int(side / step) + 1) for side in reach)
@@ -40,9 +40,3 @@ def fit_alignments(compare: Comparer, grid: Grid, largest_shift_mm: float) -> It
         options = {"initial_simplex": corners, "xatol": 0.004, "fatol": 0.1}
         found = np.clip(minimize(misfit, start, method="Nelder-Mead", options=options).x, -limits, limits)
         yield found[:2], float(np.exp(found[2]))
-
-
-def _twinship(correlation: np.ndarray) -> float:
-    """Only the better half of the pairs counts: the other units may be in one recording alone."""
-    paired = np.sort(correlation[linear_sum_assignment(correlation, maximize=True)])[::-1]
-    return float(-np.log(1.002 - paired[: max(len(paired) // 2, 3)]).sum())

@@ -5,23 +5,25 @@ from dataclasses import dataclass
 from itertools import compress
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
 
 from offline.tracking.alignment import fit_alignments
+from offline.tracking.comparison import Comparer, Likeness
 from offline.tracking.settings import TrackingSettings
-from offline.tracking.shapes import Comparer, Comparison, Shapes
+from offline.tracking.shapes import Shapes
 
 # A distance (1 - likeness) is judged against that of the nearest other unit in either recording, not by a
 # fixed correlation: how alike two different units look depends on the muscle, the fat and the grid.
 MATCH_SHARE = 0.8
-FARTHEST_RIVAL = 0.35  # in a short list the nearest other unit is far off by chance
+FARTHEST_RIVAL = 0.5  # in a short list the nearest other unit is far off by chance
 NEAREST_DISTANCE = 0.002  # interpolation is never better
 # A pair closer than EVIDENCE_SHARE of its rival's distance adds the logarithm of that ratio to the evidence that
 # both recordings are of one muscle. Strangers stayed under these bounds with four families of modelled potentials.
 EVIDENCE_SHARE = 0.7
 LEAST_EVIDENCE, EVIDENCE_PER_UNIT, ENOUGH_EVIDENCE = 2.0, 0.15, 4.0
 OUTLIER_FACTOR, NEVER_AN_OUTLIER = 5.0, 0.08  # over the distance of the typical clear pair
-SIZE_WEIGHT = 0.25  # half of what a plain squared distance gives, since a shifted grid changes sizes too
+# Noisy averages give many true pairs but no close one, so their number is evidence too. Between strangers, at
+# most this share of all units is each other's nearest, within a recording or across.
+MUTUAL_SHARE, MUTUAL_SDS = 0.62, 2.5
 LEAST_CHANNELS = 3
 
 Node = tuple[int, int]  # recording, unit
@@ -36,7 +38,7 @@ class Pairing:
     shift: np.ndarray  # where the second grid lies from the first: (rows, columns), in electrode spacings
     velocity_ratio: float
     correlation: np.ndarray
-    likeness: np.ndarray  # the correlation, less a penalty for a change of size that other units do not share
+    likeness: np.ndarray  # what units are paired by: see `Comparer.likeness`
     lag_s: np.ndarray
     matches: tuple[tuple[int, int], ...]  # unit ids
 
@@ -60,28 +62,18 @@ def pair_units(first: Shapes, second: Shapes, settings: TrackingSettings) -> Pai
     if not (first.ids and second.ids) or min(first.good.sum(), second.good.sum()) < LEAST_CHANNELS:
         nothing = np.zeros((len(first.ids), len(second.ids)))
         return Pairing(first.ids, second.ids, shift, speed, nothing, nothing, nothing, ())
-    compare = Comparer(first, second, settings.window_s)
     if settings.preset == "paper":
-        tables = compare(shift, speed)
-        likeness = tables.correlation
-        places = _best_first(likeness, settings.least_correlation)
+        correlation, lag_s = Comparer(first, second, settings.window_s).correlation(shift, speed)
+        likeness, places = correlation, _best_first(correlation, settings.least_correlation)
     else:
-        neighbours = _nearest_neighbours(first, settings), _nearest_neighbours(second, settings)
+        compare = Comparer(first.denoised(), second.denoised(), settings.window_s)
         for shift, speed in fit_alignments(compare, first.grid, settings.largest_shift_mm):
-            tables = compare(shift, speed)
-            likeness = _likeness(tables)
-            standing_out = _standing_out(likeness, *neighbours)
-            if places := [place for place in standing_out if tables.correlation[place] > settings.least_correlation]:
+            (correlation, lag_s), alike = compare.correlation(shift, speed), compare.likeness(shift, speed)
+            likeness = alike.between
+            if places := [place for place in _standing_out(alike) if correlation[place] > settings.least_correlation]:
                 break
     matches = tuple((first.ids[row], second.ids[column]) for row, column in places)
-    return Pairing(first.ids, second.ids, shift, speed, tables.correlation, likeness, tables.lag_s, matches)
-
-
-def _likeness(tables: Comparison) -> np.ndarray:
-    rows, columns = linear_sum_assignment(tables.correlation, maximize=True)
-    best = np.argsort(-tables.correlation[rows, columns])[: max(len(rows) // 2, 3)]
-    growth = np.log(tables.size_ratio)
-    return tables.correlation - np.minimum(SIZE_WEIGHT * (growth - np.median(growth[rows, columns][best])) ** 2, 1)
+    return Pairing(first.ids, second.ids, shift, speed, correlation, likeness, lag_s, matches)
 
 
 def _runner_up(table: np.ndarray, row: int, column: int) -> float:
@@ -96,30 +88,30 @@ def _best_first(table: np.ndarray, least: float) -> list[tuple[int, int]]:
     return sorted(taken.items())
 
 
-def _nearest_neighbours(shapes: Shapes, settings: TrackingSettings) -> np.ndarray:
-    """Each unit's distance to the most alike other unit of its own recording."""
-    tables = Comparer(shapes, shapes, settings.window_s)(np.zeros(2), 1.0)
-    distances = 1 - tables.correlation + SIZE_WEIGHT * np.log(tables.size_ratio) ** 2
-    np.fill_diagonal(distances, np.inf)
-    return distances.min(axis=1)
-
-
-def _standing_out(likeness: np.ndarray, first_nearest: np.ndarray, second_nearest: np.ndarray) -> list[tuple[int, int]]:
-    """The mutual best pairs that have no close rival; none unless the recordings as a whole are of one muscle.
-
-    A stranger's most alike unit is, as a rule, no nearer than one's own most alike unit.
-    """
-    places = [(i, j) for i, j in enumerate(likeness.argmax(axis=1).tolist()) if likeness[:, j].argmax() == i]
-    distances = np.array([1 - likeness[place] for place in places]) + NEAREST_DISTANCE
+def _standing_out(alike: Likeness) -> list[tuple[int, int]]:
+    """The mutual best pairs that have no close rival; none unless the recordings as a whole are of one muscle."""
+    table = alike.between
+    places = [(i, j) for i, j in enumerate(table.argmax(axis=1).tolist()) if table[:, j].argmax() == i]
+    distances = np.array([1 - table[place] for place in places]) + NEAREST_DISTANCE
     rivals = np.array(
-        [min(1 - _runner_up(likeness, i, j), first_nearest[i], second_nearest[j], FARTHEST_RIVAL) for i, j in places]
+        [1 - max(_runner_up(table, i, j), alike.within_first[i], alike.within_second[j]) for i, j in places]
     )
-    # An unusual unit has no near rival, but that does not make its look-alike the same unit.
-    ratios = np.maximum(EVIDENCE_SHARE * np.minimum(rivals, np.median(rivals)) / distances, 1)
-    if np.log(ratios).sum() < min(LEAST_EVIDENCE + EVIDENCE_PER_UNIT * min(likeness.shape), ENOUGH_EVIDENCE):
+    rivals = np.minimum(rivals, FARTHEST_RIVAL)
+    if not _one_muscle(distances, rivals, *table.shape):
         return []
-    farthest = max(OUTLIER_FACTOR * float(np.median(distances[ratios > 1])), NEVER_AN_OUTLIER)
-    return list(compress(places, distances < np.minimum(MATCH_SHARE * rivals, farthest)))
+    clear = distances < MATCH_SHARE * rivals
+    farthest = max(OUTLIER_FACTOR * float(np.median(distances[distances < rivals])), NEVER_AN_OUTLIER)
+    return list(compress(places, clear & (distances < farthest)))
+
+
+def _one_muscle(distances: np.ndarray, rivals: np.ndarray, first_count: int, second_count: int) -> bool:
+    """A stranger's most alike unit is, as a rule, no nearer than one's own most alike unit."""
+    # An unusual unit has no near rival, but that does not make its look-alike the same unit.
+    ratios = EVIDENCE_SHARE * np.minimum(rivals, np.median(rivals)) / distances
+    needed = min(LEAST_EVIDENCE + EVIDENCE_PER_UNIT * min(first_count, second_count), ENOUGH_EVIDENCE)
+    by_chance = MUTUAL_SHARE * first_count * second_count / (first_count + second_count)
+    many = np.sum(distances < rivals) > by_chance + MUTUAL_SDS * np.sqrt(by_chance)
+    return bool(many or np.log(np.maximum(ratios, 1)).sum() >= needed)
 
 
 def link(matches: Sequence[tuple[float, Node, Node]]) -> list[dict[int, int]]:

@@ -5,15 +5,15 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy.ndimage import gaussian_filter1d
 from scipy.spatial.distance import cdist
 
 from drivers.grids import Grid
 from offline.result import Result
 
 FREQUENCIES_HZ = np.arange(1, 33) * 15.625  # to 500 Hz, with a period longer than any action potential
-LAGS_S = np.arange(-160, 161) * 0.000125
 TAPER_S = 0.005
-SPECTRA_KEPT = 4
+ENVELOPE_S, NOISE_MARGIN, LEAST_WEIGHT = 0.002, 1.5, 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +41,21 @@ class Shapes:
 
     def only(self, ids: Sequence[int]) -> "Shapes":
         return replace(self, ids=tuple(ids), potentials=self.potentials[[self.ids.index(unit) for unit in ids]])
+
+    def denoised(self) -> "Shapes":
+        """Faded out wherever a potential does not rise above the noise of its own average.
+
+        An average of a hundred spikes still holds the other units' activity, for the whole 50 ms.
+        """
+        chain = self._layout.T.ravel()
+        chain = chain[(chain >= 0) & self.good[chain]]
+        steps = np.diff(self.grid.places[chain], axis=0)
+        neighbours = np.abs(steps).sum(axis=1) == 1
+        energy = np.sum(np.diff(self.potentials[:, :, chain], axis=2)[:, :, neighbours] ** 2, axis=2)
+        energy = gaussian_filter1d(energy, ENVELOPE_S * self.fs, axis=1) + 1e-20
+        weights = np.clip(1 - NOISE_MARGIN * np.quantile(energy, 0.25, axis=1, keepdims=True) / energy, LEAST_WEIGHT, 1)
+        weights = gaussian_filter1d(weights, ENVELOPE_S / 2 * self.fs, axis=1)
+        return replace(self, potentials=self.potentials * weights[:, :, None])
 
     @cached_property
     def times_s(self) -> np.ndarray:
@@ -102,63 +117,3 @@ class Shapes:
     def _basis(self, places: np.ndarray) -> np.ndarray:
         distances = cdist(places, self._good_places)
         return np.column_stack([distances * distances**2, np.ones(len(places)), places])
-
-
-@dataclass(frozen=True, eq=False)
-class Comparison:
-    """Tables of first units x second units."""
-
-    correlation: np.ndarray
-    lag_s: np.ndarray  # how much later the second action potential comes
-    size_ratio: np.ndarray  # second over first
-
-
-class Comparer:
-    """Correlates single differentials along the fibres; monopolar potentials all look alike.
-
-    Each recording is moved half of the way, so that interpolation blurs both alike.
-    """
-
-    def __init__(self, first: Shapes, second: Shapes, window_s: float | None = None) -> None:
-        self._first, self._second, self._window_s = first, second, window_s
-        self._spectra: dict[float, tuple[np.ndarray, np.ndarray]] = {}
-        rows, columns = first.grid.layout.shape
-        self._step = np.array([1, 0] if rows > 1 else [0, 1])
-        self._upper = np.argwhere(np.ones(np.array([rows, columns]) - self._step))
-        phases = 2 * np.pi * np.outer(FREQUENCIES_HZ, LAGS_S)
-        self._to_lags = np.vstack([np.cos(phases), np.sin(phases)]).astype(np.float32)
-
-    def __call__(self, shift: np.ndarray, speed: float) -> Comparison:
-        """`shift` is where the second grid lies from the first; `speed` is its velocity over the first's."""
-        first, second = self._first, self._second
-        if speed not in self._spectra:
-            if len(self._spectra) > SPECTRA_KEPT:
-                self._spectra.clear()
-            self._spectra[speed] = (
-                first.spectra(speed**0.5, self._window_s),
-                second.spectra(speed**-0.5, self._window_s),
-            )
-        whole = np.rint(shift)
-        on_first = self._upper + whole + (shift - whole) / 2
-        on_second = on_first - shift
-        seen = np.logical_and.reduce(
-            [s.covers(p + end) for s, p in ((first, on_first), (second, on_second)) for end in (0, self._step)]
-        )
-        one, first_size = self._differentials(first, self._spectra[speed][0], on_first[seen])
-        two, second_size = self._differentials(second, self._spectra[speed][1], on_second[seen])
-        two = two.swapaxes(2, 3)
-        cross = np.stack([one[0] @ two[0] + one[1] @ two[1], one[1] @ two[0] - one[0] @ two[1]])
-        by_lag = cross.reshape(len(self._to_lags), -1).T @ self._to_lags
-        best = by_lag.argmax(axis=1)
-        shape = len(first.ids), len(second.ids)
-        return Comparison(
-            np.clip(by_lag[np.arange(len(best)), best], -1, 1).reshape(shape).astype(float),
-            LAGS_S[best].reshape(shape),
-            second_size / first_size[:, None],
-        )
-
-    def _differentials(self, shapes: Shapes, spectra: np.ndarray, places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        weights = (shapes.reader(places + self._step) - shapes.reader(places)).astype(np.float32)
-        differentials = (spectra.reshape(-1, len(weights)) @ weights).reshape(*spectra.shape[:3], len(places))
-        size = np.sqrt(np.einsum("pfuc,pfuc->u", differentials, differentials)) + np.float32(1e-15)
-        return differentials / size[:, None], size

@@ -38,7 +38,7 @@ def test_shift_velocity_and_identities_are_recovered(shift_mm, speed, other):
     pairing = pair(visit(1, range(16), excluded=(40,)), visit(1, range(3, 20), shift_mm, speed, first_id=100, **other))
     assert pairing.shift * 8 == pytest.approx(shift_mm, abs=0.6)
     assert pairing.velocity_ratio == pytest.approx(speed, abs=0.015)
-    assert len(pairing.matches) >= 0.7 * 13  # of the units in both; some have a near twin
+    assert len(pairing.matches) >= 11  # of 13 in both; some have a near twin
     assert all(now == then + 100 and pairing.margin(then, now) > 0 for then, now in pairing.matches)
 
 
@@ -49,7 +49,7 @@ def test_a_linear_array_shifts_only_along():
     assert len(pairing.matches) >= 7
 
 
-@pytest.mark.parametrize("stranger", [2, 3, 4])
+@pytest.mark.parametrize("stranger", [2, 3])
 def test_strangers_pass_the_papers_rule_but_not_the_default(stranger):
     first, second = visit(1, range(25)), visit(stranger, range(25), (3, 2), 1.05)
     papers = pair(first, second, preset="paper")

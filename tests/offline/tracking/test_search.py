@@ -1,4 +1,4 @@
-"""The semi-blind search and the returning subject, on the simulator."""
+"""The semi-blind search and the returning subject on the simulator, and matching on real data."""
 
 from dataclasses import replace
 
@@ -8,11 +8,16 @@ import pytest
 from benchmarks.cases import simulate, trapezoid
 from benchmarks.tracking import WEEK_LATER, true_units
 from offline.decoding import decode
+from offline.decomposition.signal import prepare_signal
+from offline.decomposition.templates import joint_waveforms
 from offline.editing import load_edited
 from offline.formats.imported import imported_result
-from offline.formats.opening import open_recording
+from offline.formats.opening import open_recording, recording_of
 from offline.result import load_result, save_result
+from offline.tracking.matching import pair_units
 from offline.tracking.returning import find_returning_units
+from offline.tracking.settings import TrackingSettings
+from offline.tracking.shapes import Shapes
 from offline.tracking.store import load_tracks
 from offline.trains import agreement
 
@@ -54,3 +59,20 @@ def test_returning_units_are_live_under_their_old_numbers(short_case, short_resu
     assert len(checked) >= 5
     assert min(agreement(week_later.truth[names[unit]], live[unit], 2048) for unit in checked) > 0.7
     assert not (found.result.trains.keys() - set(found.back)) & earlier.trains.keys()
+
+
+def test_the_real_recordings_halves_match_as_the_whole_says(real_result):
+    """Real averages are noisy, and real units far more alike than simulated ones."""
+    whole = load_result(real_result)
+    recording, halves = recording_of(whole), []
+    for span in ((0, recording.samples // 2), (recording.samples // 2, recording.samples)):
+        signal = prepare_signal(recording, whole.grids[0], [span])
+        shapes = joint_waveforms(signal.data, [signal.rows_of(unit.spikes) for unit in whole.units], 51)
+        units = tuple(replace(unit, action_potential=shape) for unit, shape in zip(whole.units, shapes, strict=True))
+        halves.append(Shapes.of(replace(whole, units=units), 0))
+    first, second = halves
+    pairing = pair_units(first, second, TrackingSettings())
+    assert len(pairing.matches) >= 0.7 * len(whole.units)
+    assert all(one == two for one, two in pairing.matches)
+    assert pairing.shift * 8 == pytest.approx((0, 0), abs=1)
+    assert len(pair_units(first.only(first.ids[::2]), second.only(second.ids[1::2]), TrackingSettings()).matches) <= 1
