@@ -14,15 +14,14 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.cases import simulate, trapezoid
 from benchmarks.scoring import paired_agreements
+from benchmarks.visits import SEEDS, fat_of, real_parts, visit, workplace
 from offline.decoding import decode
 from offline.decomposition.live_filters import learn_live_filters
-from offline.decomposition.pipeline import decompose
 from offline.formats.opening import open_recording
-from offline.result import Unit
+from offline.result import Unit, load_result
 from offline.trains import agreement
 from realtime.decoding.decoder import Decoder
 
-FAT_MM = (7.0, 3.0, 10.0)
 CONTRACTIONS = {
     "new contraction": (trapezoid(), {"visit": 1}),
     "no fatigue at all": (trapezoid(), {"visit": 2, "fatigability": 0.0}),
@@ -58,11 +57,10 @@ def confidence_and_truth(decoded, truth, fs):
     ]
 
 
-def simulated(seeds) -> None:
+def simulated(work: Path, seeds) -> None:
     judged = []
-    for place, seed in enumerate(seeds):
-        fat_mm = FAT_MM[place % len(FAT_MM)]
-        result = decompose(simulate([trapezoid()], seed, fat_mm=fat_mm).recording)
+    for seed in seeds:
+        fat_mm, result = fat_of(seed), load_result(visit(work, f"{seed}-first", seed).folder)
         print(f"Subject {seed}, {fat_mm:g} mm of fat, {len(result.units)} units offline")
         for name, (task, options) in CONTRACTIONS.items():
             case = simulate([task], seed, fat_mm=fat_mm, **options)
@@ -77,13 +75,12 @@ def simulated(seeds) -> None:
             )
 
 
-def real(path: Path) -> None:
-    recording = open_recording(path)
-    middle = recording.samples // 2
-    offline = {unit: train[train >= middle] for unit, train in decompose(recording).trains.items()}
+def real(work: Path, path: Path) -> None:
+    first, second, whole = map(load_result, real_parts(work, path))
+    span = second.spans[0]
+    offline = {unit: train[train >= span[0]] for unit, train in whole.trains.items()}
     print(f"{path.name}, {len(offline)} units in the whole")
-    filters = decompose(recording, spans=[(0, middle)]).filters
-    compare("second half", recording, offline, filters, (middle, recording.samples))
+    compare("second half", open_recording(path), offline, first.filters, span)
 
 
 @threadpool_limits.wrap(limits=1)
@@ -107,12 +104,14 @@ def cost() -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, nargs="*", default=[21, 22, 23], help="give none to time the decoder only")
+    parser.add_argument("--seeds", type=int, nargs="*", default=SEEDS, help="give none to time the decoder only")
     parser.add_argument("--real", type=Path, help="a real recording, to learn on its first half and decode its second")
+    parser.add_argument("--keep", type=Path, help="a folder that keeps the decompositions between runs")
     arguments = parser.parse_args()
-    simulated(arguments.seeds)
-    if arguments.real:
-        real(arguments.real)
+    with workplace(arguments.keep) as work:
+        simulated(work, arguments.seeds)
+        if arguments.real:
+            real(work, arguments.real)
     cost()
 
 

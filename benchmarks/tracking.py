@@ -8,23 +8,20 @@ import argparse
 import json
 import subprocess
 import tempfile
-from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
-from benchmarks.cases import simulate, trapezoid
 from benchmarks.peers import peer_python
-from offline.decomposition.pipeline import decompose
-from offline.formats.opening import open_recording, recording_of
-from offline.result import is_result, load_result, save_result
+from benchmarks.visits import SEEDS, Visit, fat_of, real_parts, visit, workplace
+from offline.formats.opening import recording_of
+from offline.result import load_result
 from offline.tracking.pipeline import track
 from offline.tracking.settings import TrackingSettings
 from offline.trains import agreement
 
 WEEK_LATER = {"visit": 1, "shift_along_mm": 3.0, "shift_across_mm": 2.0, "velocity_scale": 1.05}
 LEAST_AGREEMENT = 0.8
-FAT_MM = (7.0, 3.0, 10.0)
 METHODS = {
     "Myoloop": TrackingSettings(),
     "Myoloop, lists only": TrackingSettings(search=False),
@@ -41,22 +38,10 @@ VARIANTS = {
 }
 
 
-@dataclass(frozen=True)
-class Visit:
-    folder: Path  # its result
-    truth: dict[int, np.ndarray]
-
-
-def visit(work: Path, name: str, seed: int, level=30, **options) -> Visit:
-    case, folder = simulate([trapezoid(level)], seed, **options), work / name
-    if not is_result(folder):
-        save_result(decompose(open_recording(case.save(work / f"{name}.npz"))), folder)
-    return Visit(folder, case.truth)
-
-
-def true_units(folder: Path, truth, span=(0, np.inf)) -> dict[int, int | None]:
+def true_units(folder: Path, truth) -> dict[int, int | None]:
     result, names = load_result(folder), {}
-    truth = {name: train[(train >= span[0]) & (train < span[1])] for name, train in truth.items()}
+    start, stop = result.spans[0][0], result.spans[-1][1]
+    truth = {name: train[(train >= start) & (train < stop)] for name, train in truth.items()}
     for unit, train in result.trains.items():
         best, name = max((agreement(true, train, result.fs), name) for name, true in truth.items())
         names[unit] = name if best >= LEAST_AGREEMENT else None
@@ -99,9 +84,8 @@ def words(counts) -> str:
 
 
 def week_later(work: Path, seeds, peer: Path | None) -> None:
-    fat = {seed: {"fat_mm": FAT_MM[place % len(FAT_MM)]} for place, seed in enumerate(seeds)}
-    firsts = [visit(work, f"{seed}-first", seed, **fat[seed]) for seed in seeds]
-    seconds = [visit(work, f"{seed}-second", seed, **fat[seed], **WEEK_LATER) for seed in seeds]
+    firsts = [visit(work, f"{seed}-first", seed) for seed in seeds]
+    seconds = [visit(work, f"{seed}-second", seed, **WEEK_LATER) for seed in seeds]
     strangers = seconds[1:] + seconds[:1] if len(seeds) > 1 else []
     for name, settings in {**METHODS, **({"openhdemg": None} if peer else {})}.items():
 
@@ -116,15 +100,15 @@ def week_later(work: Path, seeds, peer: Path | None) -> None:
         for seed, first, second in zip(seeds, firsts, seconds, strict=True):
             pairs, folders, shift = match(first, second)
             total += (counts := score(pairs, folders, first, second))
-            print(f"  subject {seed}, {fat[seed]['fat_mm']:g} mm of fat: {words(counts)}; {shift}", flush=True)
+            print(f"  subject {seed}, {fat_of(seed):g} mm of fat: {words(counts)}; {shift}", flush=True)
         false = [len(match(first, other)[0]) for first, other in zip(firsts, strangers, strict=False)]
         print(f"{name}: {words(total)}; matches to another subject: {false}", flush=True)
 
 
 def variants(work: Path, seed: int) -> None:
-    first = visit(work, f"{seed}-first", seed, fat_mm=FAT_MM[0])
+    first = visit(work, f"{seed}-first", seed)
     for number, (name, options) in enumerate(VARIANTS.items()):
-        second = visit(work, f"{seed}-variant-{number}", seed, fat_mm=FAT_MM[0], **options)
+        second = visit(work, f"{seed}-variant-{number}", seed, **options)
         tracks = run(work, (first.folder, second.folder), TrackingSettings())
         counts = score(pairs_of(tracks), tracks.result_folders, first, second)
         print(f"{name}: {words(counts)}; {tracks.alignments[0].describe()}", flush=True)
@@ -132,16 +116,11 @@ def variants(work: Path, seed: int) -> None:
 
 def real_halves(work: Path, path: Path) -> None:
     """The decomposition of the whole stands in for the truth, so a match that it lacks cannot be judged."""
-    recording = open_recording(path)
-    middle = recording.samples // 2
-    spans = {"first": (0, middle), "second": (middle, recording.samples), "whole": (0, recording.samples)}
-    for name, span in spans.items():
-        if not is_result(work / f"real-{name}"):
-            save_result(decompose(recording, spans=[span]), work / f"real-{name}")
-    whole, given = load_result(work / "real-whole").trains, load_result(work / "real-first").trains
+    first, second, whole = real_parts(work, path)
+    reference, given = load_result(whole).trains, load_result(first).trains
     for name, settings in METHODS.items():
-        tracks = run(work, (work / "real-first", work / "real-second"), settings)
-        one, two = (true_units(f, whole, span) for f, span in zip(tracks.result_folders, spans.values(), strict=False))
+        tracks = run(work, (first, second), settings)
+        one, two = (true_units(folder, reference) for folder in tracks.result_folders)
         pairs = pairs_of(tracks)
         judged = [one[a] == two[b] for a, b in pairs if one[a] is not None and two[b] is not None]
         print(
@@ -154,19 +133,17 @@ def real_halves(work: Path, path: Path) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, nargs="*", default=[21, 22, 23, 24])
+    parser.add_argument("--seeds", type=int, nargs="*", default=SEEDS)
     parser.add_argument("--variants", action="store_true", help="also other shifts, faults, rates and force levels")
     parser.add_argument("--real", type=Path, help="a real recording, to be tracked between its halves")
     parser.add_argument("--peer", action="store_true", help="also match the same lists with openhdemg")
     parser.add_argument("--keep", type=Path, help="a folder that keeps the decompositions between runs")
     arguments = parser.parse_args()
-    with tempfile.TemporaryDirectory() as scratch:
-        work = arguments.keep or Path(scratch)
-        work.mkdir(parents=True, exist_ok=True)
+    with workplace(arguments.keep) as work:
         if arguments.seeds:
             week_later(work, arguments.seeds, peer_python("openhdemg") if arguments.peer else None)
         if arguments.variants:
-            variants(work, arguments.seeds[0] if arguments.seeds else 21)
+            variants(work, arguments.seeds[0] if arguments.seeds else SEEDS[0])
         if arguments.real:
             real_halves(work, arguments.real)
 

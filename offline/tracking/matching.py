@@ -19,7 +19,7 @@ NEAREST_DISTANCE = 0.002  # interpolation is never better
 # A pair closer than EVIDENCE_SHARE of its rival's distance adds the logarithm of that ratio to the evidence that
 # both recordings are of one muscle. Strangers stayed under these bounds with four families of modelled potentials.
 EVIDENCE_SHARE = 0.7
-LEAST_EVIDENCE, EVIDENCE_PER_UNIT, ENOUGH_EVIDENCE = 2.0, 0.15, 4.0
+LEAST_EVIDENCE, EVIDENCE_PER_UNIT, ENOUGH_EVIDENCE = 2.5, 0.12, 4.0
 OUTLIER_FACTOR, NEVER_AN_OUTLIER = 5.0, 0.08  # over the distance of the typical clear pair
 # Noisy averages give many true pairs but no close one, so their number is evidence too. Between strangers, at
 # most this share of all units is each other's nearest, within a recording or across.
