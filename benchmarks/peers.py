@@ -41,11 +41,11 @@ def measure(command, threads=1) -> Cost:
     return Cost(time.perf_counter() - started, cpu_s, peak / 1e6)
 
 
-def peer_python(peer) -> Path:
+def peer_python(peer, packages=None) -> Path:
     python = CACHE / peer / ("Scripts/python.exe" if sys.platform == "win32" else "bin/python")
     if not (CACHE / peer / "ready").exists():
         venv.create(CACHE / peer, with_pip=True)
-        for package in PACKAGES[peer]:
+        for package in packages or PACKAGES[peer]:
             subprocess.run([python, "-m", "pip", "install", "--quiet", package], check=True)
         (CACHE / peer / "ready").touch()
     return python

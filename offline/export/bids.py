@@ -21,6 +21,7 @@ from offline.tables import write_table
 BIDS_VERSION = "1.11.0"
 DESCRIPTION_FILE = "dataset_description.json"
 DATASET_FILES = (DESCRIPTION_FILE, "README")
+PLACEMENT_ENDINGS = ("_electrodes.tsv", "_coordsystem.json")
 README = (
     "High-density surface EMG, exported by Myoloop.\n\nEach events.tsv lists the motor units' discharges, the trials, "
     "and any samples that were lost in transmission, which the signal file holds as zeros.\n"
@@ -52,6 +53,10 @@ class Entities:
 
     def name(self, ending: str) -> str:
         return "_".join([*self.folder.parts[:-1], f"task-{_label(self.task)}", ending])
+
+    def placement_name(self, ending: str) -> str:
+        """Electrodes stay where they are from task to task."""
+        return "_".join([*self.folder.parts[:-1], ending])
 
 
 def write_bids(package: Package, root: Path, entities: Entities) -> None:
@@ -142,10 +147,12 @@ def _write_electrodes(package: Package, folder: Path, entities: Entities) -> Non
                 "EMGCoordinateSystemDescription": "From the grid's first corner: x across its columns, y along them.",
                 "EMGCoordinateUnits": "mm",
             }
-            _write_json(folder / entities.name(f"space-{space}_coordsystem.json"), system)
+            _write_json(folder / entities.placement_name(f"space-{space}_coordsystem.json"), system)
     if rows:
         write_table(
-            folder / entities.name("electrodes.tsv"), ("name", "x", "y", "z", "coordinate_system", "group"), rows
+            folder / entities.placement_name("electrodes.tsv"),
+            ("name", "x", "y", "z", "coordinate_system", "group"),
+            rows,
         )
 
 

@@ -6,7 +6,7 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 from drivers.errors import MyoloopError
-from offline.export.bids import DATASET_FILES, DESCRIPTION_FILE, Entities, write_bids
+from offline.export.bids import DATASET_FILES, DESCRIPTION_FILE, PLACEMENT_ENDINGS, Entities, write_bids
 from offline.export.csv import write_csv
 from offline.export.muedit import write_muedit
 from offline.export.npz import write_npz
@@ -61,11 +61,13 @@ def export(
     if not recording.emg_channels:
         raise MyoloopError(f"{recording.path} holds no EMG to export. Give a recording that does.")
     package = Package(recording, result, recording.span(start_s, stop_s), progress, list(recording.notices))
+    entities = Entities(subject or recording.subject or "01", task or recording.protocol or "emg", session)
+    if format == "bids" and (taken := out / entities.folder / entities.name("emg.bdf")).exists():
+        raise _exists(taken)
     folder = out if format == "bids" else out.parent
     nearest = next(place for place in (folder, *folder.parents) if place.is_dir())
     with TemporaryDirectory(prefix=".export-", dir=nearest) as staging:
         if format == "bids":
-            entities = Entities(subject or recording.subject or "01", task or recording.protocol or "emg", session)
             write_bids(package, Path(staging), entities)
         else:
             FILE_WRITERS[format][0](package, Path(staging, out.name))
@@ -82,12 +84,19 @@ def export_job(progress: Progress, **arguments: Any) -> dict[str, Any]:
 
 def _move_into_place(staging: Path, folder: Path) -> None:
     moves = {file: folder / file.relative_to(staging) for file in staging.rglob("*") if file.is_file()}
-    for destination in moves.values():
-        if destination.exists() and destination.name not in DATASET_FILES:
-            raise MyoloopError(
-                f"{destination} exists, and is never overwritten. Choose another place, or for BIDS another --session."
-            )
+    for file, destination in moves.items():
+        if destination.exists() and not _can_be_shared(file, destination):
+            raise _exists(destination)
     for file, destination in moves.items():
         if not destination.exists():
             destination.parent.mkdir(parents=True, exist_ok=True)
             file.rename(destination)
+
+
+def _can_be_shared(new: Path, existing: Path) -> bool:
+    is_same_placement = new.name.endswith(PLACEMENT_ENDINGS) and new.read_bytes() == existing.read_bytes()
+    return is_same_placement or new.name in DATASET_FILES
+
+
+def _exists(path: Path) -> MyoloopError:
+    return MyoloopError(f"{path} exists, and is never overwritten. Choose another place, or in BIDS another --session.")
