@@ -131,6 +131,10 @@ class _Run:
                 self._watch_inputs()
                 self._show_progress()
                 time.sleep(0.02)
+        except KeyboardInterrupt:
+            if self.has_begun:
+                self._tell(f"Interrupted. What was recorded is kept in {controller.session}.")
+            raise
         finally:
             controller.close()
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from platformdirs import user_documents_path
 
-from realtime.storage import safe_name
+from realtime.storage import safe_name, unused_place
 
 
 def data_folder() -> Path:
@@ -13,4 +13,4 @@ def data_folder() -> Path:
 
 
 def new_session_folder(parent: Path, subject: str) -> Path:
-    return parent / safe_name(subject) / datetime.now().strftime("%Y-%m-%d_%H-%M-%S")
+    return unused_place(parent / safe_name(subject), datetime.now().strftime("%Y-%m-%d_%H-%M-%S"))

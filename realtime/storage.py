@@ -1,5 +1,6 @@
 """Writing a file so that a kill leaves either the old one or the new one, locking a folder, and checking versions."""
 
+import itertools
 import json
 import os
 import re
@@ -94,6 +95,12 @@ def check_version(path: Path, version: object, newest_version: int) -> None:
         raise MyoloopError(f"{path} has no valid format version. Restore it from a backup.")
     if version > newest_version:
         raise MyoloopError(f"{path} has format version {version}, newer than this program. Upgrade Myoloop.")
+
+
+def unused_place(parent: Path, name: str) -> Path:
+    """`parent / name`, or if that is taken, the first of `name-2`, `name-3`, ... that is not."""
+    names = (f"{name}-{number}" if number > 1 else name for number in itertools.count(1))
+    return next(parent / each for each in names if not (parent / each).exists())
 
 
 def require_unused(folder: Path) -> None:

@@ -30,6 +30,7 @@ from .status_bar import StatusBar
 FRAME_MS = 16
 FRAMES_PER_PAGE_REFRESH, FRAMES_PER_STATUS_REFRESH = 3, 15
 SUCCESSOR_PATIENCE_S = 600.0  # how long a recording goes on after its window has died
+RESUME_HINT = " The protocol is paused: press Resume when the subject is ready."
 log = logging.getLogger(__name__)
 
 
@@ -208,6 +209,8 @@ class MainWindow(QMainWindow):
                     self._on_connected()
             case "rejoined":
                 self._on_rejoined(event)
+            case "resumed" if self.banner.message.text().endswith(RESUME_HINT):
+                self.banner.hide()
             case "recording_started":
                 self.resume_bar.hide()
             case "engine_lost":
@@ -223,7 +226,7 @@ class MainWindow(QMainWindow):
     def _resume_hint(self) -> str:
         engine = self.controller.engine
         waiting = engine and engine.status["protocol"] and engine.status["protocol"]["paused"]
-        return " The protocol is paused: press Resume when the subject is ready." if waiting else ""
+        return RESUME_HINT if waiting else ""
 
     def _on_connected(self) -> None:
         self._on_step_changed()
@@ -239,6 +242,8 @@ class MainWindow(QMainWindow):
     def _on_session_closed(self, event: Event) -> None:
         if event["failure"]:
             self.banner.tell(f"{event['failure']} What came before is kept.", problem=True)
+        elif event["rescued"]:
+            self.banner.tell(f"The disk refused the session's end, so all of it is now in {event['folder']}.", True)
         if event["unfinished"]:
             self.look_for_leftovers(attach=False)
         if not self.controller.recording:  # the next one may have started while a slow disk closed this one

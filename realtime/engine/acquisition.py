@@ -106,6 +106,7 @@ class Acquisition:
         runner = plan(scale, emit)
         runner.restore(earlier, writer.samples)
         restoring = False
+        self.scale = writer.header.force_scale  # the calibration, which outlasts the session
         self._begin(writer, disk, None)
         self.scale, self.runner = scale, runner
         self.lost = sum(event["lost"] for event in earlier if event["kind"] == "gap")

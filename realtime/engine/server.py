@@ -148,13 +148,14 @@ class Engine:
             first = stopped.origin - self._acquisition.feed.offset
             with suppress(OSError):
                 actor.leave_record(writer.folder, first, first + writer.samples)
-        if writer.folder != stopped.folder or not stopped.unfinished:
+        rescued = writer.folder != stopped.folder
+        if rescued or not stopped.unfinished:
             whereabouts.forget_unfinished(stopped.folder)
         if stopped.unfinished:
             whereabouts.mark_unfinished(writer.folder)
         closed = {"folder": str(writer.folder), "failure": writer.failure, "unfinished": stopped.unfinished}
         log.info("A session closed after %d samples: %s", writer.samples, closed)
-        self._announce({"kind": "session_closed", "sample": writer.samples, **closed})
+        self._announce({"kind": "session_closed", "sample": writer.samples, "rescued": rescued, **closed})
 
     def _accept(self) -> None:
         with suppress(OSError):

@@ -1,14 +1,16 @@
 """The record of what has reached the disk: a line for each stretch of a file, with its CRC-32."""
 
 import json
-from collections.abc import Iterator
+import os
+import zlib
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
 from realtime.session.header import CHECKSUMS_FILE
 
-RECENT_BYTES = 1 << 16
+RECENT_BYTES, CHUNK_BYTES = 1 << 16, 1 << 22
 
 
 class Checksum(NamedTuple):
@@ -36,6 +38,19 @@ def read_checksums(folder: Path, recent_only: bool = False) -> Iterator[Checksum
                     yield entry
 
 
-def synced_bytes(folder: Path) -> dict[str, int]:
-    """How much of each sample file is known to have reached the disk."""
-    return {entry.file: entry.stop for entry in read_checksums(folder, recent_only=True)}
+def synced_bytes(folder: Path, recent_only: bool = True) -> dict[str, int]:
+    """How much of each file is known to have reached the disk. The recent lines cover every sample file."""
+    return {entry.file: entry.stop for entry in read_checksums(folder, recent_only)}
+
+
+def checksum_the_rest(folder: Path, names: Iterable[str]) -> None:
+    """Sync and cover whatever those files hold after their last checksum."""
+    covered = synced_bytes(folder, recent_only=False)
+    with (folder / CHECKSUMS_FILE).open("ab") as checksums:
+        for name in filter(lambda name: (folder / name).exists(), names):
+            with (folder / name).open("r+b") as file:
+                os.fsync(file.fileno())
+                start = file.seek(covered.get(name, 0))
+                while data := file.read(CHUNK_BYTES):
+                    checksums.write(Checksum(name, start, start + len(data), zlib.crc32(data)).line())
+                    start += len(data)

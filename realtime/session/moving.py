@@ -8,10 +8,9 @@ from pathlib import Path
 
 from drivers.errors import MyoloopError
 from realtime.session.appending import GrowingFile
+from realtime.session.checksums import CHUNK_BYTES
 from realtime.session.header import HEADER_FILE, SessionHeader
 from realtime.storage import lock_folder, replacing, require_unused, sync_folder
-
-CHUNK_BYTES = 1 << 22
 
 
 class SessionCopy:

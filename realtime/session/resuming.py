@@ -1,8 +1,6 @@
 """Taking up a session that broke off."""
 
-import os
 import time
-import zlib
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +8,7 @@ import numpy as np
 from drivers.device import StreamInfo
 from drivers.errors import MyoloopError
 from realtime.session.appending import drop_torn_line
-from realtime.session.checksums import Checksum, read_checksums
+from realtime.session.checksums import checksum_the_rest, synced_bytes
 from realtime.session.events import Event, last_of, read_events
 from realtime.session.header import (
     CHECKSUMS_FILE,
@@ -87,32 +85,20 @@ def _round_off_files(folder: Path, stream: StreamInfo) -> int:
     """Complete a torn frame, and checksum what the kill left unchecked. Gives the rows now stored."""
     for name in (EVENTS_FILE, CHECKSUMS_FILE):
         drop_torn_line(folder / name)
-    checked = {entry.file: entry.stop for entry in read_checksums(folder)}
     size = (folder / SIGNALS_FILE).stat().st_size
     stored = -(-size // frame_bytes(stream))
     with (folder / SIGNALS_FILE).open("ab") as file:
         file.write(bytes(stored * frame_bytes(stream) - size))
     if stream.force_column is not None:
         with (folder / FORCE_FILE).open("ab") as file:  # only a copy, so its doubtful end can be made again
-            kept = min(checked.get(FORCE_FILE, 0), file.tell()) // np.dtype(stream.dtype).itemsize
+            kept = (
+                min(synced_bytes(folder, recent_only=False).get(FORCE_FILE, 0), file.tell())
+                // np.dtype(stream.dtype).itemsize
+            )
             file.truncate(kept * np.dtype(stream.dtype).itemsize)
             file.write(stored_frames(folder, stream, stored)[kept:, stream.force_column].tobytes())
     if stream.force_fs:
         with (folder / RAW_FORCE_FILE).open("ab") as file:
             file.truncate(file.tell() // RAW_FORCE_ROW_BYTES * RAW_FORCE_ROW_BYTES)
-    with (folder / CHECKSUMS_FILE).open("ab") as checksums:
-        for name in (EVENTS_FILE, SIGNALS_FILE, FORCE_FILE, RAW_FORCE_FILE):
-            if (folder / name).exists():
-                checksums.writelines(entry.line() for entry in _checksums_from(folder / name, checked.get(name, 0)))
+    checksum_the_rest(folder, (EVENTS_FILE, SIGNALS_FILE, FORCE_FILE, RAW_FORCE_FILE))
     return stored
-
-
-def _checksums_from(path: Path, start: int) -> list[Checksum]:
-    entries = []
-    with path.open("r+b") as file:
-        os.fsync(file.fileno())
-        file.seek(start)
-        while data := file.read(1 << 22):
-            entries.append(Checksum(path.name, start, start + len(data), zlib.crc32(data)))
-            start += len(data)
-    return entries

@@ -9,7 +9,7 @@ import numpy as np
 
 from drivers.errors import MyoloopError
 from drivers.recording import Span
-from realtime.session.checksums import Checksum, read_checksums
+from realtime.session.checksums import CHUNK_BYTES, Checksum, read_checksums
 from realtime.session.events import Event, ending, read_events
 from realtime.session.header import (
     CHECKSUMS_FILE,
@@ -25,7 +25,6 @@ from realtime.session.header import (
 from realtime.session.reader import joined, read_session
 
 CHECKED_FILES = (HEADER_FILE, EVENTS_FILE, SIGNALS_FILE, FORCE_FILE, RAW_FORCE_FILE)
-CHUNK_BYTES = 1 << 22
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ import shutil
 import threading
 import time
 import zlib
-from contextlib import ExitStack, closing, suppress
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -15,7 +15,7 @@ from filelock import BaseFileLock
 
 from drivers.errors import MyoloopError
 from realtime.session.appending import GrowingFile, drop_torn_line
-from realtime.session.checksums import Checksum
+from realtime.session.checksums import Checksum, checksum_the_rest
 from realtime.session.events import Event, encode_line, read_events
 from realtime.session.header import (
     CHECKSUMS_FILE,
@@ -258,15 +258,13 @@ class SessionWriter:
 
 def add_event(folder: Path, event: Event) -> None:
     """Log something in a session that nobody is recording, at the sample of its last event."""
-    with ExitStack() as stack:
-        stack.callback(lock_folder(folder).release)
+    lock = lock_folder(folder)
+    try:
         for name in (EVENTS_FILE, CHECKSUMS_FILE):
             drop_torn_line(folder / name)
         sample = max((earlier["sample"] for earlier in read_events(folder)), default=0)
-        events = stack.enter_context(closing(GrowingFile(folder / EVENTS_FILE)))
-        checksums = stack.enter_context(closing(GrowingFile(folder / CHECKSUMS_FILE)))
-        events.append(encode_line({**event, "sample": sample}))
-        events.write(1)
-        checksums.append(events.sync()[0].line())
-        checksums.write(1)
-        checksums.sync()
+        with (folder / EVENTS_FILE).open("ab") as file:
+            file.write(encode_line({**event, "sample": sample}))
+        checksum_the_rest(folder, [EVENTS_FILE])
+    finally:
+        lock.release()

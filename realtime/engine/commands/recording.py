@@ -7,12 +7,13 @@ from typing import Any
 from drivers.errors import MyoloopError
 from realtime.engine.commands.base import CommandGroup
 from realtime.engine.commands.protocol import plan_protocol, require_startable
-from realtime.engine.faults.disk import DiskWatch, unused_place
+from realtime.engine.faults.disk import DiskWatch
 from realtime.engine.whereabouts import mark_unfinished
 from realtime.protocol.files import Protocol
 from realtime.session.header import SessionHeader
 from realtime.session.resuming import reopen, require_resumable
 from realtime.session.writer import SessionWriter
+from realtime.storage import unused_place
 
 
 class RecordingCommands(CommandGroup):
@@ -79,7 +80,7 @@ class RecordingCommands(CommandGroup):
     def move(self, parent: str) -> None:
         """Take the session into another folder. The recording goes on meanwhile."""
         writer = self._writer()
-        place = unused_place(Path(parent), writer.folder)
+        place = unused_place(Path(parent), writer.folder.name)
         self._between_blocks(lambda: self._writer().move_to(place))
 
     def note(self, kind: str, **details: Any) -> None:

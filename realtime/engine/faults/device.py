@@ -11,7 +11,7 @@ from drivers.errors import DeviceError, MyoloopError
 from realtime.engine.faults.board import FaultBoard
 from realtime.session.resuming import LONGEST_ESTIMATED_GAP_S, same_layout
 
-READ_TIMEOUT_S = 0.02
+READ_TIMEOUT_S, LONGEST_LOOK_S = 0.02, 0.25
 SILENT_AFTER_S = 0.7
 # Shorter than the quickest wrap of a frame counter (6.4 s at 10240 Hz), so a counted gap is never a wrap out.
 DROPPED_AFTER_S = 3.0
@@ -30,7 +30,8 @@ class DeviceFeed:
         self.estimated = False  # the gap before the last block was timed, not counted
         self._is_hardware = not isinstance(device, Actor) and info.device != "replay"
         self._next_sample, self._restarted = 0, False
-        self._heard_s = self._arrived_s = time.perf_counter()
+        self._looked_s = self._arrived_s = time.perf_counter()
+        self._silent_s = 0.0
         self._reconnecting: threading.Thread | None = None
         self._mismatch = False
         self._closing, self._wanted = threading.Event(), threading.Event()
@@ -51,7 +52,7 @@ class DeviceFeed:
     def idle(self) -> None:
         """Let a moment pass without reading, which is then no silence."""
         time.sleep(READ_TIMEOUT_S / 4)
-        self._heard_s = time.perf_counter()
+        self._looked_s, self._silent_s = time.perf_counter(), 0.0
 
     def read(self) -> Block | None:
         if self._reconnecting is not None:
@@ -60,7 +61,7 @@ class DeviceFeed:
                     self._faults.begin("device", OTHER_DEVICE)
                 self.idle()
                 return None
-            self._reconnecting, self._restarted, self._heard_s = None, True, time.perf_counter()
+            self._reconnecting, self._restarted, self._silent_s = None, True, 0.0
         try:
             block = self._next_block()
         except EndOfStream:
@@ -114,14 +115,17 @@ class DeviceFeed:
             lost = max(self._samples_in(block.arrived_s - self._arrived_s) - len(block.counts), 1)
             self.offset, self._restarted = self._next_sample + lost - block.first_sample, False
         self._next_sample = block.first_sample + self.offset + len(block.counts)
-        self._heard_s, self._arrived_s = time.perf_counter(), block.arrived_s
+        self._looked_s, self._silent_s, self._arrived_s = time.perf_counter(), 0.0, block.arrived_s
         return replace(block, first_sample=block.first_sample + self.offset) if self.offset else block
 
     def _samples_in(self, seconds: float) -> int:
         return round(min(seconds, LONGEST_ESTIMATED_GAP_S) * self._info.fs)
 
     def _watch_silence(self) -> None:
-        silent_s = time.perf_counter() - self._heard_s - self._info.longest_pause_s
+        # Time that the engine itself stood still is not the device's silence: its samples may be waiting.
+        now_s = time.perf_counter()
+        self._silent_s, self._looked_s = self._silent_s + min(now_s - self._looked_s, LONGEST_LOOK_S), now_s
+        silent_s = self._silent_s - self._info.longest_pause_s
         if silent_s > DROPPED_AFTER_S and self._is_hardware:
             self._drop("The device is still silent. Check its cable and power.")
         elif silent_s > SILENT_AFTER_S and self._info.device != "replay" and "device" not in self._faults.active:

@@ -8,6 +8,7 @@ from platformdirs import user_data_path
 
 from realtime.engine.faults.board import FaultBoard
 from realtime.session.writer import SessionWriter
+from realtime.storage import unused_place
 
 STALLED_AFTER_S, CAUGHT_UP_S = 0.85, 0.5
 WARN_AT_S = (1800.0, 300.0, 60.0)
@@ -19,20 +20,14 @@ def rescue_folder() -> Path:
     return user_data_path("myoloop", appauthor=False) / "rescued"
 
 
-def unused_place(parent: Path, session: Path) -> Path:
-    """For a session that moves into `parent`. It keeps its name where that is free."""
-    names = (session.name + (f"-{number}" if number > 1 else "") for number in range(1, 10_000))
-    return next(parent / name for name in names if not (parent / name).exists())
-
-
 class DiskWatch:
     """For one session. With a `spare` folder, the session moves there by itself when its disk gives out."""
 
     def __init__(self, writer: SessionWriter, spare: Path | None, planned_s: float = 0.0) -> None:
         self._writer = writer
         self.folder = writer.folder
-        self._spare = spare and unused_place(spare, writer.folder)
-        self._rescue = unused_place(rescue_folder(), writer.folder)
+        self._spare = spare and unused_place(spare, writer.folder.name)
+        self._rescue = unused_place(rescue_folder(), writer.folder.name)
         self._levels = sorted({*WARN_AT_S, max(planned_s, WARN_AT_S[0])}, reverse=True)
         self._warned_at_s = math.inf
         self._most_held_bytes = psutil.virtual_memory().available // 2

@@ -94,6 +94,7 @@ def test_a_move_from_a_full_disk(operator, disk, tmp_path):
     assert moved == operator.controller.session == tmp_path / first.name
     assert "disk_full" in whole(moved, operator)
     assert (moved / "results" / "kept").exists()
+    assert verify_session(first).damage == ()
     assert 0 < read_session(first).samples < read_session(moved).samples
     assert differing_samples(read_session(first), first_sent=operator.first_sent) == 0
 
