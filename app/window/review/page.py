@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
+from itertools import islice
 from pathlib import Path
 
 from PySide6.QtCore import Qt
@@ -9,6 +10,7 @@ from PySide6.QtWidgets import QFileDialog, QMenu, QStackedWidget, QTabBar, QVBox
 
 from drivers.errors import MyoloopError
 from drivers.recording import Recording
+from offline.formats.detection import recordings_in
 from offline.formats.opening import open_recording
 from offline.result import Result
 from offline.tracking.store import is_tracking
@@ -90,7 +92,7 @@ class ReviewPage(QWidget):
         return self._background.busy
 
     def open_path(self, path: Path) -> None:
-        """A result, a recording with its latest units, or a tracking. What was open stays open if this fails."""
+        """A result, a recording with its latest units, a tracking, or a study. What was open stays open if this fails."""
         folder = documents.result_folder_of(path)
         if is_tracking(path):
             self.show_tab("Track")
@@ -99,6 +101,9 @@ class ReviewPage(QWidget):
             self._open(partial(documents.open_result, folder))
         elif is_session(path):
             self._open(lambda: documents.open_with_latest(open_recording(path)))
+        elif path.is_dir() and len(list(islice(recordings_in(path), 2))) > 1:
+            self.show_tab("Study")
+            self.hosts["Study"].call("open_study", path)
         elif recording := open_asking(self, path):
             self._open(partial(documents.open_with_latest, recording))
 
@@ -121,6 +126,8 @@ class ReviewPage(QWidget):
         restyle(self.open_button, "primary", document is None)
         self.find_button.setVisible(document is not None and document.recording is None)
         self.again_button.setVisible(bool(self.recording and document and document.editor.state.units))
+        imported = document and document.untouched and document.untouched.parameters.get("imported")
+        self.again_button.setText("Decompose…" if imported else "Decompose again…")
         self.again_button.setEnabled(self.decompose_bar.possible)
         self.export_button.setVisible(self.recording is not None)
         self.title.setText("Opening…" if self.opening else self._title())

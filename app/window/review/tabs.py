@@ -7,7 +7,7 @@ It may also have `refresh()`, `is_stale(opened)`, `shut_down()`, and a signal `o
 from pkgutil import resolve_name
 from typing import Any
 
-from PySide6.QtWidgets import QVBoxLayout, QWidget
+from PySide6.QtWidgets import QFrame, QScrollArea, QVBoxLayout, QWidget
 
 from ...controller import SessionController
 from .opened import Opened
@@ -27,15 +27,18 @@ class Host(QWidget):
         self._name, self._controller = name, controller
         self.widget: Any = None
         self.shown: tuple[Opened | None] | None = None  # what the tab was last told
-        self._layout = QVBoxLayout(self)
-        self._layout.setContentsMargins(0, 0, 0, 0)
+        self._scrolled = QScrollArea(widgetResizable=True)  # a large tab must not enlarge the window
+        self._scrolled.setFrameShape(QFrame.Shape.NoFrame)
+        layout = QVBoxLayout(self)
+        layout.setContentsMargins(0, 0, 0, 0)
+        layout.addWidget(self._scrolled)
 
     def build(self) -> bool:
         """Whether it had to be built."""
         if self.widget is not None:
             return False
         self.widget = resolve_name(self._name)(self._controller)
-        self._layout.addWidget(self.widget)
+        self._scrolled.setWidget(self.widget)
         return True
 
     def call(self, method: str, *arguments: object) -> Any:

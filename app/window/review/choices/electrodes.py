@@ -52,6 +52,7 @@ class Electrodes(QWidget):
     def set_document(self, document: Document) -> None:
         self._background.drop()
         self._choices, self._of_unit = Choices(), (None, ())
+        self.mode.set_value("look")
         self.grid.clear()
         for index, placement in enumerate(document.recording.grids if document.recording else ()):
             self.grid.addItem(f"Grid {index + 1}: {placement.muscle or placement.grid.code}", placement)

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from functools import partial
-from itertools import pairwise
 
 import numpy as np
 from PySide6.QtCore import QTimer
@@ -220,7 +219,7 @@ class RecordingTab(QWidget):
         differential = self._differential and len(channels) > 1
         masked, names = np.isin(channels, choices.masked_channels), [str(channel + 1) for channel in channels]
         if differential:
-            masked, names = masked[1:] | masked[:-1], [f"{b}−{a}" for a, b in pairwise(names)]
+            masked, names = masked[1:] | masked[:-1], names[1:]
         wanted = channels, span, columns, names, masked.tolist()
         if recording is None or self._reading.busy or wanted == self._read:
             return
@@ -230,6 +229,7 @@ class RecordingTab(QWidget):
             self.emg.draw(
                 *traces, names, masked, "; zoom in to see every sample" if is_glimpsed(span, recording.fs) else ""
             )
+            self.emg.setLabel("left", "Channel, less the one above it" if differential else "Channel")
             self._drawing.start()
 
         if channels and recording.samples:

@@ -45,7 +45,8 @@ class PotentialView(pg.PlotWidget):
         half = min(round(SHOWN_S * fs / 2), middle)
         # Another tool's spikes need not sit on the peak.
         centre = int(np.clip(np.abs(potential).max(axis=1).argmax(), half, len(potential) - 1 - half))
-        shown, row_uv = slice(centre - half, centre + half + 1), float(np.ptp(potential, axis=0).max()) or 1.0
+        shown = slice(centre - half, centre + half + 1)
+        row_uv = max(float(np.ptp(each.action_potential, axis=0).max()) for each in (unit, other) if each) or 1.0
         self._own.setData(*_traces(potential[shown] / row_uv, grid), pen=pg.mkPen(unit_colour(unit.id)))
         if other:
             aligned = np.roll(other.action_potential, -shape_match(potential, other.action_potential)[1], axis=0)

@@ -193,11 +193,11 @@ class EditorTab(QWidget):
             quality(unit.unit, editor.recording.gaps if editor.recording else (), fs),
             editor.queue.scores(unit),
         )
-        accuracy = "" if scores.accuracy is None else f", accuracy {100 * scores.accuracy:.0f}%"
+        accuracy = "" if scores.accuracy is None else f", about {scores.accuracy:.0%} right"
         lines = [
-            f"SIL {_number(scores.sil, '.3f')}, PNR {_number(scores.pnr_db, '.1f', ' dB')}{accuracy}",
+            f"SIL {_number(scores.sil, '.3f')}, PNR {_number(scores.pnr_db, '.1f', ' dB')}",
             f"Rate {_number(measures.rate_hz, '.1f', ' Hz')}, CoV {_number(measures.interval_cov_pct, '.1f', '%')}",
-            f"{len(unit.spikes)} spikes" + (f", {len(unit.locked)} locked" if len(unit.locked) else ""),
+            f"{len(unit.spikes)} spikes" + (f", {len(unit.locked)} locked" if len(unit.locked) else accuracy),
         ]
         if len(unit.spikes):
             known = document.force is not None and document.force_unit == "%MVC"

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from PySide6.QtCore import Qt, Signal
-from PySide6.QtGui import QColor
+from PySide6.QtGui import QColor, QIcon, QPixmap
 from PySide6.QtWidgets import QHeaderView, QTableWidgetItem
 
 from offline.editing.quality import quality
@@ -96,7 +96,7 @@ class UnitTable(PlainTable):
             item = QTableWidgetItem(missing if value is None else format(value, form))
             if column == 0:
                 item.setText(f"{unit.id}{'*' if unit.edits else ''}")
-                item.setData(Qt.ItemDataRole.DecorationRole, unit_colour(unit.id))
+                item.setIcon(_swatch(unit_colour(unit.id)))
             else:
                 item.setTextAlignment(Qt.AlignmentFlag.AlignCenter)
             if unit.flagged:
@@ -105,3 +105,12 @@ class UnitTable(PlainTable):
                 item.setFont(font)
                 item.setForeground(QColor(DISABLED))
             self.setItem(row, column, item)
+
+
+def _swatch(colour: QColor) -> QIcon:
+    """The same when its row is selected, where Qt would tint it."""
+    square, icon = QPixmap(12, 12), QIcon()
+    square.fill(colour)
+    for mode in (QIcon.Mode.Normal, QIcon.Mode.Selected):
+        icon.addPixmap(square, mode)
+    return icon
