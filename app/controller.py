@@ -186,7 +186,7 @@ class SessionController:
         self._own_events.append({"kind": "rejoined", **so_far})
         filters = last_of(so_far["events"], "filters_loaded")
         if filters and self.engine and not self.engine.status["units"] and Path(filters["path"]).exists():
-            self.ask("load_filters", path=filters["path"])
+            self.ask("load_filters", path=filters["path"], adapt=filters.get("adapt", True))
 
     def _reply_events(self) -> list[Event]:
         events = []

@@ -42,7 +42,7 @@ def run_endurance(folder: Path, seconds: float, fs: int, decomposed: Path | None
         engine, info = psutil.Process(controller.engine.pid), controller.engine.info
         assert frame_bytes(info) == 2 * WORDS
         controller.start(session, seconds=seconds)
-        operator.expect("recording_started")
+        operator.until(lambda: controller.recording)
         began_s, cpu_s = time.monotonic(), sum(engine.cpu_times()[:2])
         while controller.recording:
             if decomposed and controller.full_job is None:
