@@ -36,66 +36,76 @@ class Strict(BaseModel):
 
 
 class UnitSettings(Strict):
-    intervals_ms: Range = (33.3, 200.0)
-    longest_pause_ms: Positive = 200.0
-    edge_discharges: Count = 4
-    potential_ms: float = Field(default=50.0, ge=10, le=200)
-    least_triggers: int = Field(default=10, ge=2)
-    band_sd: Positive = 3.0
-    cv_channels: Counts = (3, 8)
-    cv_correlation: Share = 0.9
-    cv_m_s: Speeds = (2.0, 6.0)
-    cv_reweighted: bool = True
-    least_sil: float = Field(default=0.9, ge=0, le=1)
-    most_cov_pct: Positive = 30.0
+    intervals_ms: Range = Field(default=(33.3, 200.0), description="Intervals that count towards the mean rate and CoV")
+    longest_pause_ms: Positive = Field(
+        default=200.0, description="A discharge further from its neighbour sets no threshold"
+    )
+    edge_discharges: Count = Field(default=4, description="Discharges for the rates at recruitment and derecruitment")
+    potential_ms: float = Field(default=50.0, ge=10, le=200, description="Length of the triggered average")
+    least_triggers: int = Field(default=10, ge=2, description="Fewest discharges to average")
+    band_sd: Positive = Field(default=3.0, description="Half-width of the average's band")
+    cv_channels: Counts = Field(default=(3, 8), description="Fewest and most double differentials")
+    cv_correlation: Share = Field(default=0.9, description="Least correlation of neighbouring channels")
+    cv_m_s: Speeds = Field(default=(2.0, 6.0), description="Plausible velocities")
+    cv_reweighted: bool = Field(default=True, description="Discount the moments at the end plate and the tendon")
+    least_sil: float = Field(default=0.9, ge=0, le=1, description="SIL that meets the criteria")
+    most_cov_pct: Positive = Field(default=30.0, description="Interval CoV that meets the criteria")
 
 
 class GlobalSettings(Strict):
-    band_hz: Range = (20.0, 500.0)
-    epoch_s: float = Field(default=0.5, ge=0.05, le=60)
-    cv_channels: Counts = (4, 6)
-    cv_correlation: Share = 0.5
-    cv_m_s: Speeds = (2.0, 8.0)
-    pair_apart: int = Field(default=2, ge=1, le=8)
-    low_force_pct_mvc: Positive = 30.0
+    band_hz: Range = Field(default=(20.0, 500.0), description="Band-pass for voluntary EMG")
+    epoch_s: float = Field(default=0.5, ge=0.05, le=60, description="Length of an epoch, also for M-waves")
+    cv_channels: Counts = Field(default=(4, 6), description="Fewest and most double differentials")
+    cv_correlation: Share = Field(default=0.5, description="Least mean correlation of neighbouring channels")
+    cv_m_s: Speeds = Field(default=(2.0, 8.0), description="Plausible velocities")
+    pair_apart: int = Field(default=2, ge=1, le=8, description="Channels between the best-correlated pair")
+    low_force_pct_mvc: Positive = Field(default=30.0, description="Below this, force is low")
 
 
 class BallisticSettings(Strict):
-    window_ms: float = Field(default=75 / 2.048, ge=10, le=500)  # 75 samples at 2048 Hz
-    overlap_ms: float = Field(default=5 / 2.048, ge=0, le=100)
-    force_bin_pct: float = Field(default=10.0, ge=1, le=50)
-    rfd_window_ms: float = Field(default=force_rise.RFD_WINDOW_MS, gt=0, le=200)
-    times_ms: tuple[Positive, ...] = Field(default=force_rise.TIMES_MS, min_length=1)
-    countermovement_share: Share = force_rise.COUNTERMOVEMENT_SHARE
-    pre_tension_share: Share = force_rise.PRE_TENSION_SHARE
-    longest_lag_ms: float = Field(default=400.0, ge=20, le=2000)
-    model_ms: Positive = 650.0
+    window_ms: float = Field(default=75 / 2.048, ge=10, le=500, description="75 samples at 2048 Hz")
+    overlap_ms: float = Field(default=5 / 2.048, ge=0, le=100, description="Added on each side of a window")
+    force_bin_pct: float = Field(default=10.0, ge=1, le=50, description="Width of a bin of peak force")
+    rfd_window_ms: float = Field(
+        default=force_rise.RFD_WINDOW_MS, gt=0, le=200, description="Window for the slope of force"
+    )
+    times_ms: tuple[Positive, ...] = Field(
+        default=force_rise.TIMES_MS, min_length=1, description="When force, RFD and impulse are read"
+    )
+    countermovement_share: Share = Field(
+        default=force_rise.COUNTERMOVEMENT_SHARE, description="Dip, as a share of the peak, that is flagged"
+    )
+    pre_tension_share: Share = Field(
+        default=force_rise.PRE_TENSION_SHARE, description="Tension, as a share of the peak, that is flagged"
+    )
+    longest_lag_ms: float = Field(default=400.0, ge=20, le=2000, description="How far FPP is searched for")
+    model_ms: Positive = Field(default=650.0, description="Stretch that the logarithmic model is fitted to")
 
 
 class FatigueSettings(Strict):
-    wave_ms: float = Field(default=20.0, ge=8, le=200)
-    blank_ms: float = Field(default=1.0, ge=0, le=5)
-    pad_s: float = Field(default=0.5, gt=0, le=10)
-    slope_s: Positive = 5.0
-    hermite_order: int = Field(default=4, ge=1, le=10)
-    cv_m_s: Speeds = (1.0, 10.0)
+    wave_ms: float = Field(default=20.0, ge=8, le=200, description="Averaged after each stimulus")
+    blank_ms: float = Field(default=1.0, ge=0, le=5, description="Left out after each stimulus")
+    pad_s: float = Field(default=0.5, gt=0, le=10, description="Zero-padded length for the spectrum")
+    slope_s: Positive = Field(default=5.0, description="Stretch for the initial slopes")
+    hermite_order: int = Field(default=4, ge=1, le=10, description="Highest order of the Hermite fit")
+    cv_m_s: Speeds = Field(default=(1.0, 10.0), description="Plausible velocities of an M-wave")
 
 
 class DriveSettings(Strict):
-    smoothing_s: float = Field(default=2.0, ge=0.2, le=20)
-    delta_f_lead_s: float = Field(default=1.0, ge=0)
-    delta_f_correlation: float = Field(default=0.7, ge=-1, le=1)
-    delta_f_modulation_hz: float = Field(default=0.5, ge=0)
-    coherence_segment_s: float = Field(default=1.0, ge=0.25, le=10)
-    coherence_splits: int = Field(default=100, ge=1, le=10000)
-    confidence: Share = 0.95
-    seed: int = Field(default=0, ge=0)
+    smoothing_s: float = Field(default=2.0, ge=0.2, le=20, description="Window of the smoothed rate")
+    delta_f_lead_s: float = Field(default=1.0, ge=0, description="Least lead of the control unit")
+    delta_f_correlation: float = Field(default=0.7, ge=-1, le=1, description="Least correlation of the two rates")
+    delta_f_modulation_hz: float = Field(default=0.5, ge=0, description="Least rise of the control unit's rate")
+    coherence_segment_s: float = Field(default=1.0, ge=0.25, le=10, description="Length of a segment")
+    coherence_splits: int = Field(default=100, ge=1, le=10000, description="Random splits of the units")
+    confidence: Share = Field(default=0.95, description="Of the coherence's limit")
+    seed: int = Field(default=0, ge=0, description="Fixes the random splits")
 
 
 class AnalysisSettings(Strict):
     task: Task | None = None
     also_trials: tuple[int, ...] = Field(default=(), description="Practice, rejected or interrupted ones to analyse")
-    needle_offset_s: float = 0.0
+    needle_offset_s: float = Field(default=0.0, description="Added to a needle's discharge times")
     onsets: OnsetSettings = OnsetSettings()
     units: UnitSettings = UnitSettings()
     emg: GlobalSettings = GlobalSettings()
@@ -139,3 +149,10 @@ def flattened(settings: AnalysisSettings) -> dict[str, Any]:
     for name, value in settings.model_dump(mode="json").items():
         flat |= {f"{name}.{k}": v for k, v in value.items()} if isinstance(value, dict) else {name: value}
     return flat
+
+
+def meaning(name: str) -> str:
+    """Of a setting, by its flattened name."""
+    group, _, field = name.rpartition(".")
+    model = type(getattr(AnalysisSettings(), group)) if group else AnalysisSettings
+    return model.model_fields[field].description or ""

@@ -15,6 +15,7 @@ UNIT_COLOURS = (BLUE, ORANGE, GREEN, RED, "#cc79a7", SKY, "#6b5b00", "#332288")
 WIDTH_IN = 7.0  # a journal's two columns, and a printed page's text
 MOST_POINTS = 3000
 MOST_VECTOR_MARKS = 12000
+SAVING: dict[str, dict[str, Any]] = {"svg": {"dpi": 300, "metadata": {"Date": None}}, "png": {"dpi": 135}}
 STYLE: dict[Any, Any] = {
     "font.family": "sans-serif",
     "font.sans-serif": ["DejaVu Sans", "Verdana", "Arial"],
@@ -44,8 +45,8 @@ def new_figure(rows: int = 1, columns: int = 1, height_in: float = 3.0, **subplo
 
 def panels(count: int, most_columns: int, row_height_in: float, **subplots: Any) -> tuple[Drawing, list[Axes]]:
     """That many axes, row by row."""
-    columns = min(count, most_columns)
-    rows = -(-count // columns)
+    rows = -(-count // most_columns)
+    columns = -(-count // rows)
     drawing, axes = new_figure(rows, columns, rows * row_height_in + 0.3, **subplots)
     for spare in axes.ravel()[count:]:
         spare.remove()
@@ -80,7 +81,7 @@ def rendered(draw: Callable[[], Drawing], formats: Sequence[str]) -> list[bytes]
         drawing, files = draw(), []
         for name in formats:
             file = io.BytesIO()
-            drawing.savefig(file, format=name, dpi=200, metadata={"Date": None} if name == "svg" else None)
+            drawing.savefig(file, format=name, **SAVING[name])
             drawing.set_layout_engine("none")
             files.append(file.getvalue())
     return files

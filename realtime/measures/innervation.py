@@ -33,7 +33,7 @@ def innervation_zone(emg: np.ndarray, grid: Grid, fs: float, masked: Collection[
     if not lines or len(emg) < 8:
         return InnervationZone(reason="it takes four usable electrodes in a column")
     places, rows = grid.places, np.full(grid.layout.shape[1], np.nan)
-    drift = []
+    drift: list[float] = []
     for line in sorted(lines, key=len):
         singles = np.diff(np.asarray(emg[:, line], float), axis=1)
         downwards = _downward_evidence(singles, fs, grid.pitch_mm)

@@ -24,11 +24,13 @@ BURST_S, BURST_PAUSE_S = 0.05, 0.05
 class OnsetSettings(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
-    whitening_order: int = Field(default=8, ge=1, le=32)
-    force_window_ms: float = Field(default=25.0, gt=0, le=500)
-    emg_window_ms: float = Field(default=10.0, gt=0, le=500)
-    least_threshold: float = Field(default=10.0, gt=0, description="Of the log-likelihood ratio")
-    threshold_over_rest: float = Field(default=2.0, ge=1, description="Times the largest ratio seen at rest")
+    whitening_order: int = Field(default=8, ge=1, le=32, description="Order of the autoregressive model of the rest")
+    force_window_ms: float = Field(default=25.0, gt=0, le=500, description="Test window for force")
+    emg_window_ms: float = Field(default=10.0, gt=0, le=500, description="Test window for EMG")
+    least_threshold: float = Field(default=10.0, gt=0, description="Lowest threshold of the log-likelihood ratio")
+    threshold_over_rest: float = Field(
+        default=2.0, ge=1, description="Threshold, as a multiple of the largest ratio at rest"
+    )
 
 
 def force_onset(force: np.ndarray, fs: float, settings: OnsetSettings | None = None) -> int | None:

@@ -8,7 +8,7 @@ from typing import Any
 from PySide6.QtCore import Qt, Signal
 from PySide6.QtWidgets import QFileDialog, QHeaderView, QPushButton, QTreeWidget, QTreeWidgetItem, QVBoxLayout, QWidget
 
-from offline.analysis.settings import AnalysisSettings, flattened, settings_from
+from offline.analysis.settings import AnalysisSettings, flattened, meaning, settings_from
 
 from ..controls import button, label, plain_tip, row
 
@@ -51,14 +51,15 @@ class SettingsForm(QWidget):
     def __init__(self) -> None:
         super().__init__()
         self.tree = QTreeWidget()
-        self.tree.setHeaderLabels(["Setting", "Value", "Default"])
-        self.tree.header().setSectionResizeMode(QHeaderView.ResizeMode.Stretch)
+        self.tree.setHeaderLabels(["Setting", "Value", "Default", "Meaning"])
+        self.tree.header().setSectionResizeMode(QHeaderView.ResizeMode.ResizeToContents)
         self.tree.setEditTriggers(QTreeWidget.EditTrigger.NoEditTriggers)
         groups = {group: QTreeWidgetItem(self.tree, [title]) for group, title in GROUPS.items()}
         self.items: dict[str, QTreeWidgetItem] = {}
         for name, value in flattened(AnalysisSettings()).items():
             if name != "task":
-                item = QTreeWidgetItem(groups[name.rpartition(".")[0]], [name, json.dumps(value), json.dumps(value)])
+                cells = [name, json.dumps(value), json.dumps(value), meaning(name)]
+                item = QTreeWidgetItem(groups[name.rpartition(".")[0]], cells)
                 item.setFlags(item.flags() | Qt.ItemFlag.ItemIsEditable)
                 self.items[name] = item
         self.tree.expandAll()

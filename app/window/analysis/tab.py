@@ -47,14 +47,15 @@ class AnalysisTab(QWidget):
         self.task = choice(TASKS, self._compare_settings)
         self.needle = TableChooser("Needle times", "A table of discharge times, to use as the units")
         self.histology = TableChooser("Histology", "A table of fibre types and their areas")
-        self.settings_button = QPushButton("Settings", checkable=True)
+        self.settings_button = QPushButton("Settings")
+        self.settings_button.setCheckable(True)
         self.status, self.progress = label(wrap=True), QProgressBar()
         self.progress.setFixedWidth(180)
         self.cancel_button = button("Cancel", self._cancel)
         self.folder_button = button("Tables and figures", lambda: self._open(""))
         self.report_button = button("Open the report", lambda: self._open(REPORT_FILE))
         self.analyse_button = button("Analyse", self._analyse)
-        self.viewer, self.form, self._empty = Viewer(), SettingsForm(), label(INVITATION, "hint")
+        self.viewer, self.form, self._empty = Viewer(), SettingsForm(), label(role="hint")
         self._empty.setAlignment(Qt.AlignmentFlag.AlignCenter)
         self.form.changed.connect(self._compare_settings)
         self._pages = QStackedWidget()
@@ -108,6 +109,7 @@ class AnalysisTab(QWidget):
         restyle(self.report_button, "primary", current)
         for opener in (self.report_button, self.folder_button):
             opener.setEnabled(self.folder is not None)
+        self._empty.setText("" if running else INVITATION)
         results = self.viewer if self.folder else self._empty
         self._pages.setCurrentWidget(self.form if self.settings_button.isChecked() else results)
 

@@ -26,7 +26,6 @@ from ..controls import label, plain_tip
 from ..style import MUTED, PAPER
 
 Block = dict[str, Any]
-LARGEST_ZOOM = 0.8  # previews have twice a screen's resolution
 
 
 class Picture(QWidget):
@@ -38,7 +37,7 @@ class Picture(QWidget):
         painter = QPainter(self)
         painter.fillRect(self.rect(), QColor(PAPER))
         if not self.pixmap.isNull():
-            zoom = min(self.width() / self.pixmap.width(), self.height() / self.pixmap.height(), LARGEST_ZOOM)
+            zoom = min(self.width() / self.pixmap.width(), self.height() / self.pixmap.height(), 1.0)
             target = QRectF(0, 0, zoom * self.pixmap.width(), zoom * self.pixmap.height())
             target.moveCenter(QRectF(self.rect()).center())
             painter.setRenderHint(QPainter.RenderHint.SmoothPixmapTransform)

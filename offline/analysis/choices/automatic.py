@@ -68,16 +68,7 @@ def typical_emg(
     """A grid's samples x channels while the muscle works, and whether that is an M-wave."""
     for contraction in contractions:
         if contraction.is_evoked and contraction.hold:
-            start = (
-                contraction.hold[0],
-                min(contraction.hold[0] + round(SAMPLE_S * recording.fs), contraction.hold[1]),
-            )
-            pulses = find_pulses(recording, contraction.span, masked)[0]
-            pulses = [p for p in pulses.tolist() if recording.valid(p, p + round(0.2 * recording.fs)).all()]
-            emg, wave = raw_emg(recording, start, placement.channels), settings.fatigue
-            return average_m_wave(
-                emg, np.array(pulses, int) - start[0], recording.fs, wave.wave_ms, wave.blank_ms
-            ), True
+            return _first_m_wave(recording, placement, contraction.hold, masked, settings), True
     chosen = [c for c in contractions if c.kind not in ("mvc", "evoked")] or [
         c for c in contractions if c.kind == "mvc"
     ]
@@ -89,6 +80,17 @@ def typical_emg(
     ]
     emg = np.concatenate([np.empty((0, placement.grid.size), np.float32), *pieces])
     return emg[np.isfinite(emg).all(axis=1)], False
+
+
+def _first_m_wave(
+    recording: Recording, placement: Placement, train: Span, masked: Collection[int], settings: AnalysisSettings
+) -> np.ndarray:
+    fs, wave = recording.fs, settings.fatigue
+    span = (max(train[0] - round(0.05 * fs), 0), min(train[0] + round(SAMPLE_S * fs), train[1]))
+    pulses, length = find_pulses(recording, span, masked)[0], round(wave.wave_ms * fs / 1000)
+    whole = np.array([recording.valid(pulse, pulse + length).all() for pulse in pulses.tolist()], bool)
+    emg = raw_emg(recording, span, placement.channels)
+    return average_m_wave(emg, pulses[whole] - span[0], fs, wave.wave_ms, wave.blank_ms)
 
 
 def _middle(recording: Recording, contraction: Contraction, length: int) -> Span | None:

@@ -23,6 +23,7 @@ TRAVEL_MS = 30.0  # of the average; beyond it there is only noise, and the unit'
 MOST_UNEVEN = 0.2  # how far one delay may lie from its run's mean
 MOMENT_MS = 1.0
 REWEIGHTINGS = 12
+MOST_RISE = 1.05
 PERFECT_MISFIT = 1e-3  # no moment counts as better explained than this
 
 
@@ -98,7 +99,9 @@ def unit_velocity(
     cv_m_s, m_s_at_one_sample = start.cv_m_s, pitch_mm * fs / 1000
     if reweighted and not start.reason:
         delay = _delay_in_travel(signals, start.direction * m_s_at_one_sample / cv_m_s, MOMENT_MS * fs / 1000)
-        cv_m_s = m_s_at_one_sample / max(delay * start.direction, 1e-9)
+        refined = m_s_at_one_sample / max(delay * start.direction, 1e-9)
+        # What does not travel can only have made the start too fast. A clear rise means the weights found noise.
+        cv_m_s = refined if refined <= MOST_RISE * cv_m_s else cv_m_s
     if start.reason.startswith("outside") or cv_m_s < plausible_m_s[0] or cv_m_s > plausible_m_s[1]:
         return Velocity(correlation=start.correlation, reason="outside {:g} to {:g} m/s".format(*plausible_m_s))
     return replace(start, cv_m_s=cv_m_s)

@@ -42,7 +42,8 @@ def measure_fatigue(source: Source, epochs: EpochResults) -> FatigueResults:
             row, curve = _indices(source, held)
             if not held.rows:
                 row = dict.fromkeys(row, Missing("no train of stimuli" if contraction.is_evoked else "no steady span"))
-            indices.append({**key, "kind": contraction.kind, "duration_s": held_s, **row})
+            lengths = {"duration_s": held_s, "endurance_s": _endurance_s(source, contraction.index)}
+            indices.append({**key, "kind": contraction.kind, **lengths, **row})
             curves += [key | point for point in curve]
             if sustained:
                 predictions = predict_fibre_types(
@@ -59,6 +60,11 @@ def measure_fatigue(source: Source, epochs: EpochResults) -> FatigueResults:
         Table("fatigue_curves", "Curves over the first epoch's value", curves, columns=("trial", "grid")),
         Table("fibre_types", "Fibre types by area, from equations for rat muscle", types, CAVEAT, why_empty=nothing),
     )
+
+
+def _endurance_s(source: Source, index: int) -> float:
+    measures = next((trial.measures for trial in source.recording.trials if trial.index == index), {})
+    return or_missing(measures.get("endurance_s") if measures.get("failed") else None, "not a hold to task failure")
 
 
 def _indices(source: Source, held: Table) -> tuple[dict[str, Any], Rows]:

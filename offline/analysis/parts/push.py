@@ -253,4 +253,4 @@ def _relaxed_force(force: np.ndarray, fs: float, onset: int) -> float:
     """The lower of the levels at which the trial starts and ends. Tension held since before it shows at its end."""
     length = max(min(round(0.3 * fs), onset), 1)
     levels = [mean_of(part, "") for part in (force[:length], force[-length:])]
-    return float(np.nan_to_num(np.fmin(*levels)))
+    return float(np.nan_to_num(np.fmin.reduce(levels)))

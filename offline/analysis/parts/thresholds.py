@@ -66,6 +66,6 @@ def _low_and_high(source: Source, epochs: Table, name: str, method: str) -> dict
         # On the way down the fibres are tired, which is not what is being compared.
         top = int(held.argmax()) if held.any() else int(known.argmax()) if len(known) else 0
         weak = (force < source.settings.emg.low_force_pct_mvc) & (force > LEAST_ACTIVE_SHARE * known.max(initial=0))
-        low = mean_of((epochs.rows[i][name] for i in np.flatnonzero(weak[:top])), "no epoch at low force")
+        low = mean_of((epochs.rows[i][name] for i in np.flatnonzero(weak[:top]).tolist()), "no epoch at low force")
     rise = next((value for value in (low, high) if isinstance(value, Missing)), 100 * (high / low - 1))
     return {"method": method, "low_force_cv_m_s": low, "hold_cv_m_s": high, "increase_pct": rise}

@@ -20,7 +20,8 @@ def fatigue_section(analysis: Analysis) -> Section | None:
     results, blocks = analysis.fatigue, list[Block]()
     if results:
         indices = ("imf_hz", "delta_mf_hz", "mf_slope_hz_s", "icv_m_s", "delta_cv_m_s", "cv_slope_m_s2")
-        blocks.append(results.indices.showing("trial", "grid", "kind", "duration_s", *indices))
+        endurance = ["endurance_s"] if np.isfinite(results.indices.column("endurance_s")).any() else []
+        blocks.append(results.indices.showing("trial", "grid", "kind", "duration_s", *endurance, *indices))
         for (trial, grid), waves in list(analysis.epochs.waves.items())[:MOST_FIGURES]:
             caption = (
                 f"Trial {trial}, grid {grid}. Left: averaged M-waves between the outer bars, from first (dark) to last "

@@ -30,6 +30,7 @@ def session_section(analysis: Analysis) -> Section:
         "Signals": f"{recording.emg_channels} EMG channels at {recording.fs:g} Hz",
         "Length": f"{recording.samples / recording.fs:.1f} s",
         "Force": _force(source.recording, source.force.values is not None),
+        "Closing MVC": _closing_mvc(recording),
         "Motor units": units,
         "Result": str(source.folder or ""),
         "Set by hand": ", ".join(source.choices.corrected),
@@ -45,6 +46,13 @@ def _force(recording: Recording, recorded: bool) -> str:
     mvc = f"MVC {number(abs(recording.mvc))} {recording.force_unit}" if recording.mvc else "no MVC is known"
     lever = f"; lever arm {recording.lever_arm_m:g} m" if recording.lever_arm_m else ""
     return f"in {recording.force_unit}; {mvc}{lever}"
+
+
+def _closing_mvc(recording: Recording) -> str:
+    """The protocol's check for fatigue."""
+    checks = [t for t in recording.trials if t.status == "accepted" and t.measures.get("check")]
+    peak = checks[-1].measures.get("peak_force") if checks else None
+    return f"{100 * abs(peak / recording.mvc):.0f}% of the MVC" if peak and recording.mvc else ""
 
 
 def _session_facts(path: Path, fs: float) -> dict[str, str]:

@@ -67,7 +67,7 @@ def _global_velocity(analysis: Analysis, trials: list[Contraction]) -> Drawing:
 
 def _potentials(analysis: Analysis, rows: list[Row]) -> Drawing:
     source = analysis.source
-    drawing, all_axes = panels(max(len(rows), PER_ROW), PER_ROW, 2.3)
+    drawing, all_axes = panels(-(-len(rows) // PER_ROW) * PER_ROW, PER_ROW, 2.3)
     for spare in all_axes[len(rows) :]:
         spare.set_axis_off()
     for axes, row in zip(all_axes, rows, strict=False):
