@@ -28,7 +28,7 @@ class Check:
 
 
 class TrialJobs:
-    """One job at a time, newest trial first. Each answer is logged as `trial_checked`."""
+    """One job at a time: first any that gives live units, then the newest. Answers are logged as `trial_checked`."""
 
     def __init__(self, controller: "SessionController") -> None:
         self._controller = controller
@@ -67,6 +67,10 @@ class TrialJobs:
         if self._controller.recording:
             if self.job and self._running and self.job.state != "running":
                 self._finish(self._running, self.job)
+            if self.job and self._running and not self.is_learning and any(map(self._teaches, self._waiting)):
+                self._controller.worker.cancel(self.job)  # live units come first; its turn comes again
+                self._waiting.insert(0, self._running)
+                self.job = self._running = None
             if self.job is None:
                 self._start_next()
             if self._units_awaited and not any(map(self._teaches, filter(None, [self._running, *self._waiting]))):
@@ -112,7 +116,7 @@ class TrialJobs:
             candidates = [check for check in candidates if self._units_awaited and self._teaches(check)]
         if not (candidates and engine and session):
             return
-        self._running = check = candidates[-1]
+        self._running = check = max(candidates, key=lambda check: (self._teaches(check), check.trial))
         self._waiting.remove(check)
         if check.stimulation_hz:
             wanted_s = (check.stop - check.start) / engine.info.fs - COUNTDOWN_S - AFTERMATH_S

@@ -64,6 +64,14 @@ class Attempt:
         if is_due and (shown := self._read_gauge()):
             self._readings.append((seconds, *shown))
 
+    def went_backwards(self, scale: ForceScale) -> bool:
+        """Whether the effort was made, but showed below zero."""
+        force_pct, level_pct = scale.pct_mvc(self.signal()), max(level for _, level in self.segment.path)
+        if force_pct is None or not np.isfinite(force_pct).any():
+            return False
+        lowest, highest = np.nanpercentile(force_pct, (2, 98))
+        return bool(-lowest > max(level_pct / 3, 3 * highest))
+
     def judge(self, scale: ForceScale) -> Verdict:
         segment, fs, signal = self.segment, self._fs, self.signal()
         readings = np.array(self._readings).reshape(len(self._readings), -1 if self._readings else 3)

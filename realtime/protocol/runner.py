@@ -61,7 +61,7 @@ class ProtocolRunner:
         self._mvc = MvcAttempts()
         self._ended: Ended | None = None
         self._result: dict[str, Any] | None = None
-        self._best_rfd_pct_s = 0.0
+        self._best_rfd_pct_s, self._direction_known = 0.0, self._is_replayed_in_pct
         emit("protocol_started", 0, **opening or {})
         if given_mvc:
             self.give_mvc(given_mvc)
@@ -279,6 +279,10 @@ class ProtocolRunner:
             self._go_to(self.position + (not self.segments[self.position].is_trial))
             return
         segment, verdict = attempt.segment, attempt.judge(self.scale)
+        if segment.needs_mvc and not self._direction_known and attempt.went_backwards(self.scale):
+            self._rescale(mvc_span=-(self.scale.mvc_span or 0.0))
+            self._notice("The load cell reads backwards, which a given MVC cannot show. Its sign is now turned round.")
+            verdict = Verdict("Force went down", {}, ("the subject saw their force upside down",), "Once more")
         # Practice is for learning, so it is judged but not asked for again.
         again = bool(verdict.faults) and not segment.practice and self._rejections[self.position] < segment.retries
         self._leave_attempt("rejected" if verdict.faults else "accepted", "; ".join(verdict.faults), again, verdict)
@@ -328,6 +332,7 @@ class ProtocolRunner:
         self._ended = Ended(trial, self.position, sample, status)
         self._rejections[self.position] += status == "rejected"
         if status == "accepted":
+            self._direction_known |= segment.needs_mvc or segment.sets_mvc
             self._best_rfd_pct_s = max(self._best_rfd_pct_s, measures.get("peak_rfd_pct_s", 0.0))
             if segment.sets_mvc and not segment.practice:
                 self._mvc.count(measures)

@@ -86,6 +86,8 @@ class ScenePainter:
             painter.fillRect(QRectF(QPointF(left, top), QPointF(right, bottom)), QColor(SKY))
         if scene.peak:
             self._stroke(np.array([[left, self._y(scene.peak)], [right, self._y(scene.peak)]]), TEXT)
+            place = QRectF(0.1 * width, self._y(scene.peak) - 0.1 * height, left - 0.14 * width, 0.2 * height)
+            self._text("This try", place, 1 / 14, align=Align.AlignRight)
         if scene.best:
             y, beaten = self._y(scene.best), (scene.peak or 0.0) > scene.best
             self._stroke(np.array([[left - 0.03 * width, y], [right + 0.03 * width, y]]), ORANGE)
@@ -168,7 +170,7 @@ class ScenePainter:
                 text, QColor(colour).name(), round(size * self._height), int(0.96 * place.width()), ratio
             )
             width, height = image.width() / ratio, image.height() / ratio
-            x = place.left() if align == Align.AlignLeft else place.center().x() - width / 2
+            x = place.left() + (place.width() - width) * {Align.AlignLeft: 0, Align.AlignRight: 1}.get(align, 0.5)
             self._painter.drawImage(round(x), round(place.center().y() - height / 2), image)
 
 

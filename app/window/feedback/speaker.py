@@ -93,7 +93,10 @@ class Speaker:
             log.info("No audio library: %s", error)
             return
         # Left to itself it would settle for its null device, and seem to work.
-        backends = backends or [each for each in miniaudio.Backend if each.name not in ("NULL", "CUSTOM")]
+        unwanted = {"NULL", "CUSTOM"}
+        if not Path("/dev/snd").exists():
+            unwanted.add("ALSA")  # with no sound card it fills the terminal with complaints
+        backends = backends or [each for each in miniaudio.Backend if each.name not in unwanted]
         try:
             device = miniaudio.PlaybackDevice(miniaudio.SampleFormat.FLOAT32, 1, RATE, BUFFER_MS, backends=backends)
             next(stream := self._stream())

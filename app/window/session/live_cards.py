@@ -17,6 +17,8 @@ class ForceCard(Card):
     def __init__(self, controller: SessionController) -> None:
         super().__init__("Force")
         self._controller, self.plot, self.unit = controller, ForcePlot(), Segments(FORCE_UNITS)
+        for text, unit in FORCE_UNITS.items():  # only a click is a wish: the row itself shows what is drawn
+            self.unit.buttons[text].clicked.connect(lambda _, unit=unit: setattr(self.plot, "preferred_unit", unit))
         self.header.addWidget(self.unit)
         self.body.addWidget(self.plot, 1)
 
@@ -26,8 +28,9 @@ class ForceCard(Card):
             for text, unit in FORCE_UNITS.items():
                 self.unit.buttons[text].setEnabled(unit in possible)
                 self.unit.buttons[text].setToolTip("" if unit in possible else NEEDS[unit])
-            self.plot.preferred_unit = self.unit.value
             self.plot.refresh(engine)
+            if self.plot.unit in FORCE_UNITS.values():
+                self.unit.set_value(self.plot.unit)
 
 
 class UnitsCard(Card):

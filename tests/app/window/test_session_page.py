@@ -52,7 +52,8 @@ def test_a_session_is_steered_by_its_keys_and_outlives_its_monitor(connected, qt
     assert window.steps.currentWidget() is page
     assert page.subject_window.isFullScreen()
     until(lambda: page.progress.mvc.text() == "MVC 300 N: typed in.")
-    page.force.unit.set_value("N")
+    until(lambda: page.force.plot.unit == "%MVC")
+    page.force.unit.buttons["N"].click()
     until(lambda: page.force.plot.unit == "N")
 
     press("marker")

@@ -157,6 +157,13 @@ def test_the_only_mvc_cannot_be_skipped_until_one_is_typed_in(start):
     assert (run.runner.cue().effort, run.runner.scale.mvc) == ("track", pytest.approx(400))
 
 
+def test_a_given_mvc_on_a_reversed_cell_is_turned_round_after_one_trial(start):
+    run = start(RAMP | {"up_s": 4, "down_s": 4}, mvc=GivenMvc(value=300.0)).play(reversed_cell=True)
+    assert run.of("trial_ended", "status") == ["rejected", "accepted"]
+    assert run.of("trial_ended", "measures")[1]["error_pct"] < 3
+    assert (run.runner.scale.mvc, run.runner.scale.direction) == (pytest.approx(300), -1)
+
+
 def test_a_dead_load_cell_gives_no_mvc(start):
     run = start({"kind": "mvc", "retries": 0}, RAMP)
     run.runner.advance(np.random.default_rng(0).normal(0.1, 0.001, 20 * 512))
