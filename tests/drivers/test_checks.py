@@ -43,7 +43,7 @@ def test_socket_failures(free_address, puppet):
 
 
 def test_a_stream_that_is_not_as_entered(emulator):
-    assert "40 of" in problems(name="quattrocento", address=emulator("quattrocento", lost_frames=[[50, 40]]).address)
+    assert "40 of" in problems(name="quattrocento", address=emulator("quattrocento", lost_frames=[[10, 40]]).address)
     slow = emulator("quattrocento", speed=0.25).address
     assert "not 2048" in problems(name="quattrocento", address=slow)
 
