@@ -90,17 +90,24 @@ class Bench:
         self._job, self._numbers = None, itertools.count()
 
     def wait(self, condition, busy=False):
-        loop, timer = QEventLoop(), QTimer(interval=100)
+        loop, timer, failures = QEventLoop(), QTimer(interval=100), []
 
         def check():
-            if busy:
-                self._keep_worker_busy()
-            if condition():
+            try:
+                if busy:
+                    self._keep_worker_busy()
+                if condition():
+                    loop.quit()
+            except Exception as error:  # Qt would print it, and wait for ever
+                failures.append(error)
                 loop.quit()
 
         timer.timeout.connect(check)
         timer.start()
         loop.exec()
+        timer.stop()
+        if failures:
+            raise failures[0]
 
     def let_pass(self, seconds):
         end_s = time.monotonic() + seconds
@@ -136,9 +143,10 @@ class Bench:
         self.window.session.subject_window.hide()
         self.window.hide()
         bare.show()
-        self.let_pass(1)
+        self.let_pass(0.3)
         timer = QTimer(interval=FRAME_MS, timerType=Qt.TimerType.PreciseTimer)
         timer.timeout.connect(lambda: paints.time(bare.repaint))
+        timer.timeout.connect(self.controller.poll)  # or the engine would take the window for frozen, and pause
         timer.start()
         self.let_pass(seconds)
         timer.stop()
@@ -155,7 +163,7 @@ class Bench:
 
     def _keep_worker_busy(self):
         if self._job and self._job.state == "failed":
-            sys.exit(f"The worker's load failed: {self._job.message}")
+            raise RuntimeError(f"The worker's load failed: {self._job.message}")
         if self._job is None or self._job.state != "running":
             arguments = {"path": str(self.controller.session), "out": str(self._folder / f"load-{next(self._numbers)}")}
             self._job = self.controller.worker.submit(DECOMPOSE, 1, spans=[self._span], **arguments)

@@ -68,7 +68,9 @@ class ForcePlot(QWidget):
                         area.bottom() - per_unit * (values - foot),
                     )
                     painter.setPen(pg.mkPen(colour))
-                    painter.drawPath(pg.arrayToQPath(x, y, connect="finite"))
+                    curve, ratio = pg.arrayToQPath(x, y, connect="finite"), self.devicePixelRatioF()
+                    for row in range(round(ratio)):  # a wider pen would be many times slower
+                        painter.drawPath(curve.translated(0, row / ratio))
 
     def _paint_axes(self, painter: QPainter, area: QRectF, ticks: np.ndarray) -> None:
         heights = np.linspace(area.bottom(), area.top(), len(ticks)).tolist()
