@@ -41,7 +41,7 @@ class SignalsPage(QWidget):
         self.quality = QualityCard(controller)
         self.rms_map = self.quality.rms_map
         self._hint = label(role="hint")
-        self._filters_button = button("Load units…", self._choose_filters)
+        self._filters_button = button("Load filters…", self._choose_filters)
         self._filters_button.setToolTip("Follow the motor units of an earlier result live.")
         self.next_button = button("Go to the session", self.session_wanted.emit, primary=True)
         side = QVBoxLayout()
@@ -122,6 +122,7 @@ class SignalsPage(QWidget):
             self._engine = engine
             self._list_grids()
         self._stack.setCurrentWidget(self.mode.value if engine else self._absent)
+        self._lower.setVisible(engine is not None)  # or its last trace would pass for a live one
         if engine is None:
             self._absent.setText(
                 "Connecting…" if controller.connecting else "No device is connected. Connect one in Set up."

@@ -51,6 +51,7 @@ class Finding:
     fault: Fault
     channels: tuple[int, ...]
     whole_grid: bool
+    grid_number: int  # from 1
 
     @property
     def fix(self) -> str:
@@ -70,11 +71,11 @@ class ChannelQuality:
 
     def findings(self) -> list[Finding]:
         found = []
-        for placement in self.grids:
+        for number, placement in enumerate(self.grids, start=1):
             for fault in ADVICE:
                 own = range(placement.channels.start, placement.channels.stop)
                 if channels := tuple(channel for channel in own if self.faults.get(channel) == fault):
-                    found.append(Finding(fault, channels, whole_grid=2 * len(channels) > len(own)))
+                    found.append(Finding(fault, channels, 2 * len(channels) > len(own), number))
         return found
 
     @property
@@ -85,8 +86,11 @@ class ChannelQuality:
     def title(self, fault: Fault) -> str:
         return f"Mains ({self.mains_hz} Hz)" if fault == "mains" and self.mains_hz else ADVICE[fault].title
 
+    def where(self, finding: Finding) -> str:
+        return name_channels(finding.channels) + f" on grid {finding.grid_number}" * (len(self.grids) > 1)
+
     def notices(self) -> tuple[str, ...]:
-        faults = [f"{self.title(each.fault)}: {name_channels(each.channels)}. {each.fix}" for each in self.findings()]
+        faults = [f"{self.title(each.fault)}: {self.where(each)}. {each.fix}" for each in self.findings()]
         return (*self.layout_doubts(), *faults)
 
     def layout_doubts(self) -> list[str]:

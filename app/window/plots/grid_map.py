@@ -50,7 +50,7 @@ class GridMap(QWidget):
                     box, CENTRE, painter.fontMetrics().elidedText(text, Qt.TextElideMode.ElideRight, int(box.width()))
                 )
             cell, font = next(iter(self.cells.values())), painter.font()
-            size = min(12, int(cell.height()) + 1, int(cell.width() / (0.66 * len(str(max(self.cells) + 1)))))
+            size = min(12, int(cell.height()) + 1, int(cell.width() / (0.75 * len(str(max(self.cells) + 1)))))
             font.setPixelSize(max(size, 7))
             painter.setFont(font)
             self._paint_cells(painter, numbered=size >= 8)

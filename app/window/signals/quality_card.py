@@ -80,7 +80,7 @@ def _findings(quality: ChannelQuality, masked: list[int]) -> str:
     """As rich text. A fault's name begins with the letter that marks it on the map."""
     paragraphs = [f"<b style='color: {WARNING_TEXT}'>Layout</b>: {escape(doubt)}" for doubt in quality.layout_doubts()]
     paragraphs += [
-        f"<b style='color: {WARNING_TEXT}'>{quality.title(each.fault)}</b>: {name_channels(each.channels)}. {each.fix}"
+        f"<b style='color: {WARNING_TEXT}'>{quality.title(each.fault)}</b>: {quality.where(each)}. {each.fix}"
         for each in quality.findings()
     ]
     if masked:

@@ -79,10 +79,10 @@ def test_from_faults_to_masks_in_the_session(open_window, qtbot, until, click, p
     until(lambda: controller.engine and controller.engine.status["signals"]["masked"] == [1, 11, 21, 30, 47])
     engine = controller.engine
     named = (
-        "Flat</b>: channel 2.",
-        "(50 Hz)</b>: channel 12.",
-        "Noisy</b>: channel 22.",
-        "neighbours</b>: channel 31.",
+        "Flat</b>: channel 2 on grid 1.",
+        "(50 Hz)</b>: channel 12 on grid 1.",
+        "Noisy</b>: channel 22 on grid 1.",
+        "neighbours</b>: channel 31 on grid 1.",
     )
     until(lambda: all(words in page.quality.findings.text() for words in named))
     assert "lifted off" in page.rms_map.describe(30)
