@@ -17,7 +17,7 @@ from offline.decoding import Decoded, decode, open_filters
 from offline.decomposition.pipeline import decompose
 from offline.decomposition.settings import DecompositionSettings
 from offline.description import describe
-from offline.editing import Editor, load_edited, open_editor
+from offline.editing import Editor, edits_digest, load_edited, open_editor
 from offline.export.pipeline import Exported, export
 from offline.formats.imported import open_with_units
 from offline.formats.opening import open_recording
@@ -33,7 +33,7 @@ from realtime.calibration import fit_loads
 from realtime.decoding.decoder import Decoder
 from realtime.decoding.filter_bank import FilterBank, load_filters
 from realtime.own_packages import import_own as _import_own
-from realtime.protocol.files import Protocol, load_protocol, protocol_names
+from realtime.protocol.files import Protocol, load_protocol, protocol_names, save_protocol
 from realtime.quality import assess_channels, assess_recording
 from realtime.session.reader import read_raw_force
 from realtime.session.verifying import Verification, verify_session
@@ -97,7 +97,9 @@ __all__ = [
     "decompose",
     "describe",
     "emulator_class",
+    "edits_digest",
     "export",
+    "save_protocol",
     "fit_loads",
     "grid_codes",
     "list_study",

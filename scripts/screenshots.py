@@ -1,76 +1,124 @@
-"""Remake the manual's screenshots by running the demo: xvfb-run -a python scripts/screenshots.py [FOLDER]"""
+"""Remake the manual's screenshots by running the demo.
 
+xvfb-run -a -s "-screen 0 1366x768x24" python scripts/screenshots.py [STUDY]
+
+STUDY is a folder made by `myoloop example-study`, for the pictures of a study and of tracking.
+"""
+
+import os
 import sys
 import tempfile
-import time
 from collections.abc import Callable
 from pathlib import Path
 
+from PySide6.QtCore import QEventLoop, QTimer
 from PySide6.QtWidgets import QApplication, QWidget
 
 from app.window.main_window import MainWindow
 from app.window.style import apply_style
 from drivers.device import DeviceSettings
 
-FOLDER = Path(sys.argv[1]) if sys.argv[1:] else Path(__file__).parent.parent / "docs" / "images"
+FOLDER = Path(__file__).resolve().parent.parent / "docs" / "images"
+PATIENCE_MS = 300_000
 
 
 def wait(condition: Callable[[], object]) -> None:
-    while not condition():
-        QApplication.processEvents()
-        time.sleep(0.005)
+    loop, timer = QEventLoop(), QTimer(interval=20)
+    timer.timeout.connect(lambda: condition() and loop.quit())
+    timer.start()
+    QTimer.singleShot(PATIENCE_MS, loop, lambda: loop.exit(1))
+    if loop.exec():
+        raise TimeoutError
 
 
 def save(widget: QWidget, name: str) -> None:
-    FOLDER.mkdir(parents=True, exist_ok=True)
+    settled = QTimer(singleShot=True)
+    settled.start(400)
+    wait(lambda: not settled.isActive())
     widget.grab().save(str(FOLDER / f"{name}.png"))
+    print(name, flush=True)
+
+
+def let_pass(window: MainWindow, seconds: float) -> None:
+    engine = window.controller.engine
+    assert engine
+    until = engine.emg.written + seconds * engine.info.fs
+    wait(lambda: engine.emg.written > until)
+
+
+def set_up(window: MainWindow) -> None:
+    setup, cell = window.setup, window.setup.load_cell
+    setup.subject.setText("S01")
+    setup.folder.setText("Sessions")
+    setup.connect_device()
+    wait(setup.tare_button.isEnabled)
+    let_pass(window, 2)
+    setup.tare_button.click()
+    for kilograms in (2, 5, 10):
+        wait(cell.add_button.isEnabled)
+        count = len(cell.loads)
+        cell.load.setValue(kilograms)
+        cell.add_button.click()
+        wait(lambda count=count: len(cell.loads) > count)  # type: ignore[misc]
+    save(window, "set-up")
+    setup.next_button.click()
+
+
+def check_signals(window: MainWindow) -> None:
+    controller, signals = window.controller, window.signals
+    engine = controller.engine
+    assert engine
+    controller.ask("direct", mains_channels=[4], loose_channels=[33])
+    let_pass(window, 14)
+    save(window, "signals")
+    controller.ask("direct", mains_channels=[], loose_channels=[])
+    signals.mode.set_value(signals.placement)
+    wait(lambda: not engine.status["signals"]["masked"])
+    wait(lambda: (reading := signals.placement.reading) and reading.cv_m_s and reading.zone_row)
+    save(window, "placement")
+    signals.next_button.click()
 
 
 def run_demo(window: MainWindow) -> None:
-    controller, session = window.controller, window.session
-    window.setup.subject.setText("S01")
-    window.setup.connect_device()
-    wait(lambda: controller.engine)
-    engine = controller.engine
+    engine, review = window.controller.engine, window.review
     assert engine
 
-    def let_pass(seconds: float) -> None:
-        until = engine.emg.written + seconds * engine.info.fs
-        wait(lambda: engine.emg.written > until)
+    def is_in(kind: str) -> bool:
+        return bool((state := engine.status["protocol"]) and state["segment"] and state["segment"]["kind"] == kind)
 
-    def reach(position: int) -> None:
-        wait(lambda: engine.status["protocol"] and engine.status["protocol"]["position"] >= position)
-
-    window.setup.tare_button.click()
-    let_pass(6)
-    save(window, "set-up")
-    window.setup.next_button.click()
-    let_pass(13)
-    save(window, "signals")
-    window.signals.next_button.click()
-    session.start_button.click()
-    reach(4)
-    controller.ask("pause")
-    wait(lambda: engine.status["units"])
-    controller.ask("resume")
-    reach(7)
-    let_pass(6)
-    save(session.subject_window, "subject")
-    let_pass(3)
+    window.session.start_button.click()
+    wait(lambda: is_in("ballistic"))
+    wait(lambda: is_in("trapezoid") and engine.status["units"])
+    let_pass(window, 5)
+    save(window.session.subject_window, "subject")
+    let_pass(window, 8)
     save(window, "session")
-    wait(lambda: window.review.result)
-    window.review.refresh()
+    wait(lambda: review.result and not review.opening and review.editor.session.idle)
     save(window, "review")
 
 
+def show_study(window: MainWindow, study: Path) -> None:
+    window.open_in_review(study / "myoloop-results" / "tracks" / "S01")
+    save(window, "tracking")
+    window.open_in_review(study)
+    window.review.hosts["Study"].widget.message.setText("Double-click a recording to edit it.")
+    save(window, "study")
+
+
 if __name__ == "__main__":
-    application = QApplication([])
-    apply_style(application)
-    main_window = MainWindow(DeviceSettings(seed=2, speed=3))
-    with tempfile.TemporaryDirectory() as sessions:
-        main_window.setup.folder.setText(sessions)
+    studies = [Path(argument).resolve() for argument in sys.argv[1:]]
+    with tempfile.TemporaryDirectory() as home:
+        os.environ.update({f"XDG_{name}_HOME": home for name in ("CONFIG", "DATA", "STATE")})
+        os.chdir(home)
+        application = QApplication([])
+        apply_style(application)
+        main_window = MainWindow(DeviceSettings(seed=2, speed=1.5))
         main_window.show()
         try:
+            set_up(main_window)
+            check_signals(main_window)
             run_demo(main_window)
+            for folder in studies:
+                show_study(main_window, folder)
         finally:
             main_window.close()

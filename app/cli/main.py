@@ -5,8 +5,6 @@ from collections.abc import Sequence
 
 import typer
 
-from drivers.version import VERSION
-
 from . import acquiring, analysing, computer, decoding, devices, files, processing, setups, studies, tracking
 
 cli = typer.Typer(
@@ -22,9 +20,6 @@ for group in (acquiring, devices, files, processing, setups, decoding, analysing
 
 def run(arguments: Sequence[str]) -> int:
     """Run one command line, and return its exit code."""
-    if list(arguments) == ["--version"]:
-        print("Myoloop", VERSION)
-        return 0
     command = typer.main.get_command(cli)
     if not arguments or arguments[0] not in (*getattr(command, "commands", ()), "-h", "--help"):
         arguments = ["window", *arguments]
