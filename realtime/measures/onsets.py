@@ -16,6 +16,7 @@ SHORTEST_REST_S, LONGEST_REST_S = 0.05, 1.0
 RISE_SHARES = (0.1, 0.5)
 FORCE_FLOOR, EMG_FLOOR = 2e-4, 1e-3  # of the rise and of the burst: no sensor is trusted to be quieter
 LEAST_RISE_SD = 8.0
+DIP_MADS, LEAST_DIP = 6.0, 0.005  # how far below rest is a dip: 4 SD, and at least this share of the rise
 LEAST_BURST_POWER = 2.0  # times the rest's
 CLEAR_ALARM = 3.0  # times the threshold; noise grazes it now and then, but does not get this far
 BURST_S, BURST_PAUSE_S = 0.05, 0.05
@@ -63,7 +64,12 @@ def force_onset(force: np.ndarray, fs: float, settings: OnsetSettings | None = N
     signal = force[start : halfway + 1] - force[start:rest_stop].mean()
     window = max(round(settings.force_window_ms * fs / 1000), (halfway - foot) // 10, 3)
     onset = _ramp_change(signal, rest_stop - start, foot - start, window, FORCE_FLOOR * rise, settings)
-    return None if onset is None else start + onset
+    if onset is None:
+        return None
+    # Coming back from a countermovement is not yet the push.
+    around_rest = signal - np.median(signal[: rest_stop - start])
+    dip = max(DIP_MADS * float(np.median(np.abs(around_rest[: rest_stop - start]))), LEAST_DIP * rise)
+    return start + max([onset, *np.flatnonzero(around_rest < -dip)[-1:].tolist()])
 
 
 def emg_onset(

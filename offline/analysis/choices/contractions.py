@@ -43,19 +43,22 @@ class ContractionFinder:
         effort, spans = self._efforts(whole)
         if spans:
             rises = [float(np.ptp(effort[start:stop])) for start, stop in spans]
-            # Fidgeting between pushes is no trial. It keeps its number, which must not depend on the task.
-            least = segments.LEAST_SHARE * max(rises) if task == "ballistic" else 0.0
-            found = [
-                self._unmarked(index, span, effort[span[0] : span[1]])
-                for index, span in enumerate(spans)
-                if rises[index] >= least
-            ]
+            found = [self._unmarked(index, span, effort[span[0] : span[1]]) for index, span in enumerate(spans)]
+            if task == "ballistic":
+                # Fidgeting between pushes is no trial. It keeps its number, which must not depend on the task.
+                found = [c for c in found if not self._is_fidget(c, rises[c.index] / max(rises))]
             return tuple(c for c in found if not self._is_drift(c, rises[c.index]))
         # Cut from the middle of a hold, a recording has no rest to rise from.
         holding = self._force.mean(whole) * self._force.factors["pct_mvc"] >= segments.CERTAIN_PCT_MVC
         if task == "fatigue" or (task != "ballistic" and (units_fire or holding)):
             return (Contraction(index=0, name="Whole recording", kind="hold", span=whole, hold=whole),)
         return ()
+
+    def _is_fidget(self, contraction: Contraction, share_of_largest: float) -> bool:
+        clear = (contraction.is_push and contraction.onset is not None) or not self._recording.valid(
+            *contraction.span
+        ).all()
+        return share_of_largest < (segments.LEAST_SHARE if clear else 0.5)
 
     def _is_drift(self, contraction: Contraction, rise: float) -> bool:
         """With no MVC to size it by, a load cell's wander can pass for a contraction. The EMG knows better."""

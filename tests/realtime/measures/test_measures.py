@@ -86,6 +86,12 @@ def test_force_onset_of_differently_shaped_rises(shape, noise):
     assert force_onset(force, FS) / FS == pytest.approx(1.2, abs=0.006)
 
 
+def test_the_way_back_from_a_countermovement_is_not_the_onset():
+    time = np.arange(4096) / FS
+    force = 70 * SHAPES["cosine"](np.maximum(time - 1.2, 0)) - 4 * np.sin(np.pi * np.clip((time - 1) / 0.22, 0, 1)) ** 2
+    assert force_onset(force + np.random.default_rng(0).normal(0, 0.03, 4096), FS) / FS == pytest.approx(1.2, abs=0.015)
+
+
 def test_rest_has_no_onset_and_a_gap_hides_one():
     random = np.random.default_rng(3)
     for _ in range(20):
