@@ -61,8 +61,8 @@ def nulls(real, seed):
 def variations(real, seed):
     heading("Other conditions", "Condition", "Right", "Accepted")
     scores = []
-    for offset, (name, make) in enumerate(VARIATIONS.items()):
-        case = make(seed + offset)
+    for name, make in VARIATIONS.items():
+        case = make(seed)
         result = decompose(case.recording)
         rates = {unit: rate for _, unit, rate in pairs(case.truth, result.trains, result.fs)}
         scores += [(unit.accuracy, rates.get(unit.id, 0.0)) for unit in result.units]

@@ -28,8 +28,10 @@ def redetect(mixture: Mixture, whitened: Whitened, rhythm: Rhythm, scored: bool 
     gains = np.array([whitened.tap_gains(w, c.rows)[middle] for w, c in zip(waveforms, components, strict=True)])
     filters = waveforms[:, middle] * gains[:, :, None]
     sources, responses = whitened.sources(filters), _responses(filters, waveforms)
+    # In a push the errors arise in the burst, so that is where the noise counts.
+    judged = whitened.loudest_rows() if rhythm.bursts else slice(None)
     for index, (component, source) in enumerate(zip(components, sources, strict=True)):
-        noise = noise_level(source)
+        noise = noise_level(source[judged])
         drift = _responses(filters[index, None], whitened.waveform(component.drift)[None])[0]
         # Only the main lobe of each spike is put back, so that it cannot hide its neighbours.
         own, main = responses[index, :, index], _main_lobe(responses[index, :, index])

@@ -59,7 +59,8 @@ def odd_intervals(times: np.ndarray, rhythm: Rhythm) -> tuple[int, int]:
     intervals = np.diff(times)
     pause = intervals > PAUSE_S * rhythm.fs
     onsets = np.maximum.accumulate(np.where(np.r_[True, pause], times, 0))[:-1]
-    ratios = (intervals / _running_median(intervals))[~pause & (times[:-1] - onsets > BURST_S * rhythm.fs)]
+    settled = intervals[~pause & (times[:-1] - onsets > BURST_S * rhythm.fs)]
+    ratios = settled / _running_median(settled)
     return int(np.sum(ratios < 0.45) + np.sum(pause[1:] & pause[:-1])), int(
         np.sum(np.rint(ratios[ratios > 1.75]) - 1) + pause.sum() / 2
     )

@@ -16,7 +16,8 @@ TAPS = 49  # of a filter, centred on the spike
 BAND = 0.65  # of the spectrum: above it there is no EMG
 BUMP = 4  # rows over which whitened noise still correlates with itself
 ROUNDING_RIDGE = 2e-5  # of each variance: covers the error of single-precision sums
-SHRINK = 0.8
+SHRINK = 0.8  # of the noise in a mean waveform's power, in its Wiener gains
+LOUDEST_SHARE = 0.05
 LEVEL_ROWS, LEVEL_QUANTILE = 65, 0.6
 PREDICTOR_BLOCK, FILTER_BLOCK = 64, 128
 
@@ -66,6 +67,11 @@ class Whitened:
         envelope = uniform_filter1d(self.energy, LEVEL_ROWS)
         usual = max(float(np.quantile(envelope[::LEVEL_ROWS], LEVEL_QUANTILE)), 0.01 * float(envelope.mean()), 1e-30)
         return Whitened(self.data * np.sqrt(usual / np.maximum(envelope, usual))[:, None], self._predictor)
+
+    def loudest_rows(self) -> np.ndarray:
+        """As many as the bursts of a few pushes take up."""
+        envelope = uniform_filter1d(self.energy, LEVEL_ROWS)
+        return np.flatnonzero(envelope >= np.quantile(envelope, 1 - LOUDEST_SHARE))
 
     def waveform(self, template: np.ndarray) -> np.ndarray:
         """A template as it appears in the whitened signal."""

@@ -1,0 +1,114 @@
+import numpy as np
+import pytest
+
+from benchmarks.scoring import onset_agreement, regular_units
+from offline.decomposition.blind.convolution import BlockSpectra
+from offline.decomposition.blind.detection import detect, noise_level
+from offline.decomposition.blind.likeness import likeness
+from offline.decomposition.blind.mixture import HALF, Mixture, place_waveforms
+from offline.decomposition.blind.rhythm import Rhythm, spike_probabilities
+from offline.decomposition.blind.whitening import Background
+from offline.decomposition.peaks import pulse_to_noise_db
+from offline.decomposition.separator import Separator
+from offline.trains import agreement, shared_share
+
+STEADY = Rhythm(2048.0, 20, bursts=False)
+
+
+def noise(*shape, seed=0):
+    return np.random.default_rng(seed).standard_normal(shape, np.float32)
+
+
+def wavelet(delay=0.0, channels=3):
+    phase = (np.arange(-HALF, HALF + 1)[:, None] - delay - 2 * np.arange(channels)) / 4
+    return (phase * np.exp(-(phase**2) / 2)).astype(np.float32)
+
+
+def train(seed, count=200, interval=200):
+    return np.cumsum(np.random.default_rng(seed).normal(interval, 0.12 * interval, count)).astype(int)
+
+
+def test_agreement_allows_a_lag_and_counts_both_errors():
+    spikes = np.cumsum(np.random.default_rng(0).integers(150, 250, 100))
+    assert agreement(spikes, np.sort(np.r_[spikes[10:] + 30, spikes[:10] + 110]), 2048) == pytest.approx(90 / 110)
+    assert shared_share(spikes, spikes[:20] - 5, 2048) == 1
+
+
+def test_scores_count_a_duplicate_once_and_an_onset_apart():
+    assert regular_units({0: train(0), 1: train(0) + 9, 2: train(1), 3: train(2)[:30]}, 2048) == 2
+    true = np.r_[np.arange(1000, 1200, 20), 1300 + train(0, 30)]
+    assert onset_agreement({0: true}, {5: np.delete(true, [1, 2, 25]) + 7}, 2048) == pytest.approx(0.8)
+
+
+def test_batched_sources_equal_the_direct_product():
+    data, filters = noise(700, 5), noise(3, 4, 5, seed=1)
+    direct = filters.reshape(3, -1) @ np.array([data[row : row + 4].ravel() for row in range(697)]).T
+    spectra = BlockSpectra(data, 4, 1, 32)
+    assert Separator(data, 4).sources(filters.reshape(3, -1))[:, :697] == pytest.approx(direct, abs=1e-4)
+    assert spectra.sources(filters)[:, 1:698] == pytest.approx(direct, abs=1e-4)
+    assert pytest.approx(direct, abs=1e-4) == spectra.signal(filters)[1:698].T
+    lagged = np.array([data[: 700 - lag].T @ data[lag:] / 700 for lag in range(4)])
+    assert spectra.lagged_covariances() == pytest.approx(lagged, abs=1e-5)
+
+
+def test_whitening_leaves_no_correlation_in_space_or_time():
+    data = noise(20000, 4) @ noise(4, 4, seed=1) * 50
+    data[1:] += 0.5 * data[:-1]
+    white = Background(data, 9).whiten(0.0).data
+    assert white.T @ white / len(white) == pytest.approx(np.eye(4), abs=0.03)
+    assert white[1:].T @ white[:-1] / len(white) == pytest.approx(np.zeros((4, 4)), abs=0.03)
+
+
+def test_a_filter_learnt_from_noise_does_not_flatter_its_own_spikes():
+    whitened, rows = Background(noise(20000, 32), 2).whiten(0.0), train(0, 40)
+    source = whitened.sources(np.mean([whitened.data[row - 24 : row + 25] for row in rows], axis=0)[None])[0]
+    assert source[rows].mean() > 4 * source.std()
+    whitened.hold_out(source, rows, np.ones(49, np.float32))
+    assert abs(source[rows].mean()) < 0.7 * source.std()
+
+
+def test_a_template_is_recovered_from_spikes_that_overlap_and_fall_between_rows():
+    times = 100 + np.cumsum(np.random.default_rng(0).uniform(12, 40, 300))
+    data = np.zeros((9000, 3), np.float32)
+    for time in times:
+        data[round(time) - HALF : round(time) + HALF + 1] += wavelet(time - round(time))
+    mixture, before = Mixture(data), data.std()
+    assert mixture.add(times).template == pytest.approx(wavelet(), abs=0.02)
+    assert mixture.residual.std() < 0.07 * before
+
+
+def test_likeness_finds_the_lag_between_two_copies():
+    whitened = Background(noise(20000, 3), 2).whiten(0.0)
+    alike, lags = likeness([wavelet(3.5), wavelet() * np.float32([1, -1, 1])], [wavelet()], whitened)
+    assert alike[0, 0] > 0.97 > 0.7 > alike[1, 0]
+    assert lags[0, 0] == pytest.approx(3.5, abs=0.25)
+
+
+def test_timing_settles_doubtful_peaks_but_not_clear_ones():
+    beats = np.arange(200.0, 8000, 200)
+    times = np.sort(np.r_[beats, 2100, 4030])
+    odds = np.where(np.isin(times, (2100, 3000)), 100.0, 1e7)
+    probability = dict(zip(times, spike_probabilities(times, odds, beats, STEADY), strict=True))
+    assert probability[3000] > 0.9  # doubtful, on the beat
+    assert probability[2100] < 0.1  # as doubtful, between beats
+    assert probability[4030] > 0.9  # a clear doublet
+
+
+@pytest.mark.parametrize(("units", "trusted"), [(1, True), (2, False), (3, False)])
+def test_a_blend_is_not_trusted_however_clear(units, trusted):
+    source, rows = noise(45000), np.unique(np.concatenate([train(seed) for seed in range(units)]))
+    pulse = 40 * np.exp(-(np.arange(-8.0, 9, dtype=np.float32)[:, None] ** 2) / 4)
+    place_waveforms(source[:, None], rows.astype(float), pulse, 0 * pulse)
+    assert (detect(source, noise_level(source), rows, STEADY).accuracy >= 0.9) == trusted
+
+
+def test_an_artefact_does_not_raise_the_noise_level():
+    source = 3 * noise(60000)
+    source[500:520] = -300
+    assert noise_level(source) == pytest.approx(3, rel=0.1)
+
+
+def test_pulse_to_noise_ratio_of_a_known_source():
+    source, spikes = np.ones(4000), np.arange(100, 4000, 200)
+    source[spikes] = 10
+    assert pulse_to_noise_db(source, spikes, 20) == pytest.approx(40)
