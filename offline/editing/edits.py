@@ -1,7 +1,6 @@
 """An edit as it is stored: its outcome, not its command, so replaying it needs neither recording nor numerics."""
 
 import base64
-from datetime import datetime
 from typing import Annotated, Literal, Self
 
 import numpy as np
@@ -54,15 +53,11 @@ class UnitChange(Record):
     potential: Potential | None = None
 
 
-def _now() -> str:
-    return datetime.now().astimezone().isoformat(timespec="seconds")
-
-
 class Edit(Record):
     kind: Literal["edit"]
     operation: str
     summary: str
-    time: str = Field(default_factory=_now)
+    time: str = ""
     units: tuple[UnitChange, ...] = ()
     corrections: dict[str, int | list[int] | None] = Field(default_factory=dict)  # None: automatic again
     searched: tuple[Span, ...] = ()  # stretches that now count as decomposed
@@ -73,11 +68,12 @@ class Relocation(Record):
 
     kind: Literal["relocation"]
     recording: str
+    time: str = ""
 
 
 class Step(Record):
     kind: Literal["undo", "redo"]
-    time: str = Field(default_factory=_now)
+    time: str = ""
 
 
 Entry = Edit | Step | Relocation

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
@@ -107,6 +108,7 @@ class History:
 
     def _append(self, entry: Entry) -> None:
         self.store()
+        entry = entry.model_copy(update={"time": datetime.now().astimezone().isoformat(timespec="seconds")})
         self._log.append(entry)
         self._move(entry)
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from PySide6.QtCore import Qt
 from PySide6.QtGui import QKeySequence, QShortcut
-from PySide6.QtWidgets import QFormLayout, QHBoxLayout, QPushButton, QWidget
+from PySide6.QtWidgets import QAbstractButton, QCheckBox, QFormLayout, QHBoxLayout, QPushButton, QWidget
 
 from ..controls import Card, button, label
 from .time_plot import TimeView
@@ -22,6 +22,7 @@ class Command:
     button: str = ""
     repeats: bool = False  # while the key is held
     toggles: bool = False
+    is_option: bool = False  # a setting, shown as a check box
 
     @property
     def key(self) -> str:
@@ -47,16 +48,15 @@ def bind(widget: QWidget, commands: Iterable[Command], carry_out: CarryOut) -> N
         shortcut.activated.connect(lambda command=command: carry_out(command.run))
 
 
-def command_button(command: Command, carry_out: CarryOut) -> QPushButton:
-    has_modifier = command.keys[0].startswith("Ctrl")
-    widget = button(
-        command.button if has_modifier else f"{command.button} ({command.key})", lambda: carry_out(command.run)
-    )
+def command_button(command: Command, carry_out: CarryOut) -> QAbstractButton:
+    widget = QCheckBox() if command.is_option else QPushButton()
+    widget.setText(command.button if command.keys[0].startswith("Ctrl") else f"{command.button} ({command.key})")
+    widget.clicked.connect(lambda: carry_out(command.run))
     widget.setFocusPolicy(Qt.FocusPolicy.NoFocus)
-    widget.setStyleSheet("QPushButton { padding: 4px 7px; }")
+    widget.setStyleSheet("QPushButton { padding: 4px 7px; } QCheckBox { margin: 0 6px; }")
     widget.setMinimumWidth(40)  # a larger font shortens the buttons rather than widen the window
     widget.setToolTip(f"{command.text} ({command.key})")
-    widget.setCheckable(command.toggles)
+    widget.setCheckable(command.toggles or command.is_option)
     return widget
 
 
@@ -88,5 +88,7 @@ class KeySheet(Sheet):
             for command in commands:
                 form.addRow(label(command.key, "hint"), label(command.text))
         self.body.addLayout(columns, 1)
-        general = "The wheel zooms and a drag pans. Ctrl+1, Ctrl+2 and so on change the tab; Ctrl+O opens a file."
+        general = (
+            "The wheel zooms and a drag pans. Ctrl+1, Ctrl+2 and so on change the tab; Ctrl+O opens, Ctrl+E exports."
+        )
         self.body.addWidget(label(f"{footnote}\n{general}", "hint", wrap=True))

@@ -92,7 +92,7 @@ class ReviewPage(QWidget):
         return self._background.busy
 
     def open_path(self, path: Path) -> None:
-        """A result, a recording with its latest units, a tracking, or a study. What was open stays open if this fails."""
+        """A result, a recording with its latest units, a tracking or a study. If it fails, what was open stays."""
         folder = documents.result_folder_of(path)
         if is_tracking(path):
             self.show_tab("Track")

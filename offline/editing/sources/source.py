@@ -73,7 +73,8 @@ class Source:
         spacing = max(round(SCORE_SPACING_S * self.fs), 1)
         pnr_db = pulse_to_noise_db(values, rows, spacing)
         # SIL measures a distance, so spikes that stand well below the noise's peaks would score high too.
-        stands_out = np.mean(values[rows]) > np.mean(values[find_peaks(values, spacing)])
+        all_peaks = values[find_peaks(values, spacing)]
+        stands_out = len(all_peaks) and np.mean(values[rows]) > np.mean(all_peaks)
         return Scores(
             sil=silhouette(values, rows, spacing) if stands_out else 0.0, pnr_db=pnr_db if np.isfinite(pnr_db) else None
         )

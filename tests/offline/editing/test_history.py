@@ -1,5 +1,6 @@
 import json
 import shutil
+from datetime import datetime
 from pathlib import Path
 
 import numpy as np
@@ -41,6 +42,7 @@ def test_edits_leave_the_result_untouched_and_undo_survives_a_restart(folder):
     assert "Flagged units are left out: 2." in load_edited(folder).notices
     assert {path: path.read_bytes() for path in before} == before
     written = (folder / "edits.jsonl").read_bytes()
+    assert all(datetime.fromisoformat(json.loads(line)["time"]).tzinfo for line in written.splitlines()[1:])
 
     for _ in range(2):
         assert edits_digest(folder) != first

@@ -97,6 +97,13 @@ class EmgPlot(MarkedPlot):
             curve.setZValue(-1)
             self.addItem(curve)
 
+    def await_traces(self) -> None:
+        for curve in self._curves:
+            curve.clear()
+        self.getAxis("left").setTicks([])
+        self.setLabel("right", "")
+        self.setTitle("Reading the EMG…")
+
     def draw(
         self, samples: np.ndarray, traces: np.ndarray, names: list[str], masked: np.ndarray, note: str = ""
     ) -> None:
@@ -111,6 +118,7 @@ class EmgPlot(MarkedPlot):
                 np.tile(np.append(samples, samples[-1:] if len(samples) else 0), len(points)) / self.view.fs,
                 points.ravel(),
             )
+        self.setTitle(None)
         self.setYRange(-0.8, len(names) - 0.2, padding=0)
         self.getAxis("left").setTicks([list(enumerate(names))])
         self.setLabel("right", f"{row_uv:.0f} µV a row{note}" if names else "No EMG")

@@ -77,6 +77,7 @@ class RecordingTab(QWidget):
         if self._document:
             self.view.reset(self._document.editor.fs, self._document.samples)
             self.overview.set_document(self._document)
+            self.emg.await_traces()
             self.electrodes.set_document(self._document)
             self._drawing.start()
 
@@ -148,7 +149,11 @@ class RecordingTab(QWidget):
                 Command(("Space",), "Click that electrode", grid.map.pick),
                 Command(("Shift+A",), "Make that choice automatic again", grid.make_automatic),
                 Command(
-                    ("D",), "Draw differences down the column", self._toggle_differential, "Differential", toggles=True
+                    ("D",),
+                    "Draw differences down the column",
+                    self._toggle_differential,
+                    "Differential",
+                    is_option=True,
                 ),
             ],
             "Moving": [

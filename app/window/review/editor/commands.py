@@ -28,7 +28,7 @@ def command_groups(
         ],
         "Filter": [
             Command(("Space",), "Recompute the filter on the view", session.recompute, "Recompute"),
-            Command(("P",), "Peel off the other units, or not", session.toggle_peel_off, "Peel-off", toggles=True),
+            Command(("P",), "Peel off the other units, or not", session.toggle_peel_off, "Peel-off", is_option=True),
             Command(("E",), "Extend the filter over the recording", session.extend, "Extend"),
         ],
         "Units": [

@@ -78,6 +78,10 @@ class EditingSession(QObject):
         return (self.unit and self.doubts_of(self.unit)) or []
 
     @property
+    def has_doubts(self) -> bool:
+        return any(map(self.doubts_of, self.editor.state.units.values()))
+
+    @property
     def compared(self) -> int | None:
         """The unit that is drawn along with the selected one."""
         other = self.doubt.other if self.doubt and self.doubt.other is not None else self.partner

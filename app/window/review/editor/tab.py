@@ -5,7 +5,7 @@ from itertools import chain
 
 from PySide6.QtCore import Qt, QTimer
 from PySide6.QtGui import QShowEvent
-from PySide6.QtWidgets import QGridLayout, QHBoxLayout, QProgressBar, QPushButton, QVBoxLayout, QWidget
+from PySide6.QtWidgets import QAbstractButton, QGridLayout, QHBoxLayout, QProgressBar, QVBoxLayout, QWidget
 
 from drivers.recording import Span
 from offline.editing.cleaning import shape_match
@@ -50,7 +50,7 @@ class EditorTab(QWidget):
             session, self.table.sort_by_next, lambda: self._toggle(self.history), lambda: self._toggle(self.keys)
         )
         self.keys = KeySheet(self.commands, FOOTNOTE)
-        self.buttons: dict[str, QPushButton] = {}
+        self.buttons: dict[str, QAbstractButton] = {}
         self._lay_out()
         bind(self, [Command(("Esc",), "", self._escape), *chain(*self.commands.values())], self._carry_out)
 
@@ -166,6 +166,7 @@ class EditorTab(QWidget):
         ):
             self.buttons[name].setEnabled(bool(possible))
         restyle(self.buttons["Take"], "primary", session.doubt is not None)
+        restyle(self.buttons["Next"], "primary", session.doubt is None and session.has_doubts)
         self.source.boxing = session.tool is not None
         self.source.setCursor(Qt.CursorShape.CrossCursor if session.tool else Qt.CursorShape.ArrowCursor)
         message = f"{session.working}…" if session.working else session.message
@@ -193,7 +194,7 @@ class EditorTab(QWidget):
             quality(unit.unit, editor.recording.gaps if editor.recording else (), fs),
             editor.queue.scores(unit),
         )
-        accuracy = "" if scores.accuracy is None else f", about {scores.accuracy:.0%} right"
+        accuracy = "" if scores.accuracy is None else f", estimated {scores.accuracy:.0%} right"
         lines = [
             f"SIL {_number(scores.sil, '.3f')}, PNR {_number(scores.pnr_db, '.1f', ' dB')}",
             f"Rate {_number(measures.rate_hz, '.1f', ' Hz')}, CoV {_number(measures.interval_cov_pct, '.1f', '%')}",

@@ -62,12 +62,12 @@ def test_choices_are_shown_and_corrected_and_a_decomposition_takes_them_over(
     click(review.cancel_button)
     until(lambda: window.controller.full_job is None)
     assert review.result is None
-    review.signals.view.show(2 * FS, 6 * FS)
+    review.signals.view.show(3 * FS, 6 * FS)
     review.decompose_bar.stretch.setCurrentIndex(1)
     click(review.decompose_button)
     until(lambda: review.result)
     result = load_result(home / "results" / "decomposition-1")
-    assert (result.recording_path, result.spans, result.parameters["preset"]) == (path, ((2 * FS, 6 * FS),), "quick")
+    assert (result.recording_path, result.spans, result.parameters["preset"]) == (path, ((3 * FS, 6 * FS),), "quick")
     assert load_corrections(review.opened.result_folder) == corrections
 
 
@@ -89,7 +89,7 @@ def test_a_result_whose_recording_has_moved_is_edited_and_joined_to_it_again(
 
 @pytest.mark.parametrize("mode", [0o755, 0o555])
 def test_another_tools_units_are_stored_at_the_first_edit_and_never_in_a_read_only_folder(
-    review, real_file, tmp_path, show, press, mode
+    review, real_file, tmp_path, show, press, until, mode
 ):
     (folder := tmp_path / "lab").mkdir()
     path = shutil.copy(real_file("otb_testfile.mat"), folder / "trial.mat")
@@ -101,7 +101,8 @@ def test_another_tools_units_are_stored_at_the_first_edit_and_never_in_a_read_on
     assert [float(review.editor.table.item(row, 2).text()) > 0.8 for row in range(5)] == [True] * 5
     assert files_in(folder) == before
     press("Del")
-    show(path)
+    review.open_path(path)
+    until(lambda: not review.opening)
     assert list(review.result.trains) == [1, 2, 3, 4]
     assert (files_in(folder) == before) == (mode == 0o555)
 
