@@ -37,11 +37,11 @@ class Electrodes(QWidget):
             widget.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         self._hint.setFixedHeight(3 * self._hint.fontMetrics().lineSpacing())
         layout = QVBoxLayout(self)
-        layout.setContentsMargins(0, 0, 0, 0)
+        layout.setContentsMargins(5, 0, 0, 0)
         for widget in (self.grid, self.mode, self.target, self.map, self._hint):
             layout.addWidget(widget, int(widget is self.map))
         layout.addLayout(row(self._state, None, self.automatic))
-        self.setFixedWidth(250)
+        self.setFixedWidth(256)
         self.map.moved.connect(self.changed)
         self.map.picked.connect(lambda channel: session.attempt(lambda: self._pick(channel)))
 

@@ -12,6 +12,7 @@ from ...style import BLUE, DISABLED, GREEN, INK, MUTED, PAPER, RED
 from ..document import Document
 from ..time_plot import TimePlot, TimeView, finite_range, force_trace
 from .markers import MARKERS, Marker
+from .traces import is_glimpsed
 
 GRAB_PX = 6
 COLOURS = {"force_onset": BLUE, "emg_onset": RED, "span": MUTED, "hold": GREEN}
@@ -25,7 +26,7 @@ class MarkedPlot(TimePlot):
         self._lines: dict[Marker, pg.InfiniteLine] = {}
         for index, marker in enumerate(MARKERS):
             options = {
-                "position": 0.92 - 0.12 * (index if marker.edge is None else 2 + index // 2),
+                "position": 0.93 - 0.11 * index,
                 "color": COLOURS[marker.field],
                 "fill": PAPER,
             }
@@ -101,16 +102,16 @@ class EmgPlot(MarkedPlot):
         for curve in self._curves:
             curve.clear()
         self.getAxis("left").setTicks([])
-        self.setLabel("right", "")
         self.setTitle("Reading the EMG…")
 
     def draw(
-        self, samples: np.ndarray, traces: np.ndarray, names: list[str], masked: np.ndarray, note: str = ""
+        self, samples: np.ndarray, traces: np.ndarray, names: list[str], masked: np.ndarray, title: str, gain: float
     ) -> None:
         """`traces` is points x traces in µV. Masked ones are pale, and do not set the scale."""
         sizes = np.abs(traces[:, ~masked] if not masked.all() else traces)
         sizes = sizes[np.isfinite(sizes)]
-        row_uv = max(2 * float(np.quantile(sizes, 0.998)), 1.0) if sizes.size else 1.0
+        row_uv = max(2 * float(np.quantile(sizes, 0.998)) / gain, 1.0) if sizes.size else 1.0
+        row_uv = float(f"{row_uv:.1g}")
         rows = np.arange(traces.shape[1]) - np.clip(traces / row_uv, -1, 1)
         for curve, own in zip(self._curves, (masked, ~masked), strict=True):
             points = np.pad(rows[:, own].T, ((0, 0), (0, 1)), constant_values=np.nan)
@@ -118,7 +119,8 @@ class EmgPlot(MarkedPlot):
                 np.tile(np.append(samples, samples[-1:] if len(samples) else 0), len(points)) / self.view.fs,
                 points.ravel(),
             )
-        self.setTitle(None)
+        glimpsed = is_glimpsed(self.view.span, self.view.fs)
+        self.setTitle("Sampled: zoom in to see everything" if glimpsed and names else None, size="9pt")
         self.setYRange(-0.8, len(names) - 0.2, padding=0)
         self.getAxis("left").setTicks([list(enumerate(names))])
-        self.setLabel("right", f"{row_uv:.0f} µV a row{note}" if names else "No EMG")
+        self.setLabel("left", f"{title} ({row_uv:.0f} µV a row)" if names else "No EMG")

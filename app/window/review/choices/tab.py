@@ -22,10 +22,11 @@ from ..time_plot import Overview, TimeView
 from .electrodes import Electrodes
 from .markers import MARKERS, Marker
 from .plots import EmgPlot, ForcePlot
-from .traces import emg_traces, is_glimpsed
+from .traces import emg_traces
 
 COLUMNS = ("Contraction", "Force\nonset (s)", "EMG\nonset (s)", "Hold (s)")
 ONSET_VIEW_S = 0.4
+ONSET_GAIN = 6  # the first action potentials are far smaller than those that follow
 FOOTNOTE = "Drag a line to move it. With a marker chosen, a click puts it there. In the table, * is set by hand."
 
 
@@ -225,16 +226,14 @@ class RecordingTab(QWidget):
         masked, names = np.isin(channels, choices.masked_channels), [str(channel + 1) for channel in channels]
         if differential:
             masked, names = masked[1:] | masked[:-1], names[1:]
-        wanted = channels, span, columns, names, masked.tolist()
+        gain = ONSET_GAIN if self.marker and self.marker.field == "emg_onset" else 1
+        wanted = channels, span, columns, names, masked.tolist(), gain
         if recording is None or self._reading.busy or wanted == self._read:
             return
         self._read = wanted
 
         def drawn(traces: tuple[np.ndarray, np.ndarray]) -> None:
-            self.emg.draw(
-                *traces, names, masked, "; zoom in to see every sample" if is_glimpsed(span, recording.fs) else ""
-            )
-            self.emg.setLabel("left", "Channel, less the one above it" if differential else "Channel")
+            self.emg.draw(*traces, names, masked, "Channel less the one above" if differential else "Channel", gain)
             self._drawing.start()
 
         if channels and recording.samples:

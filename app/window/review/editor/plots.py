@@ -178,7 +178,7 @@ class RasterPlot(TimePlot):
         if self.view.length < 0.02 * fs * self.columns:  # there is room for wider ticks
             counts[:, 1:] |= counts[:, :-1].copy()
         image = np.zeros((len(order), self.LINES_PER_UNIT, self.columns, 4), np.uint8)
-        image[..., :3] = np.array([unit_colour(unit).getRgb()[:3] for unit in order])[:, None, None]
+        image[..., :3] = np.array([(c.red(), c.green(), c.blue()) for c in map(unit_colour, order)])[:, None, None]
         full = max(15 * self.view.length / fs / self.columns, 1)  # spikes in a pixel at 15 Hz
         strength = np.array([[60 if state.units[unit].flagged else 255] for unit in order])
         image[:, :-1, :, 3] = (np.minimum(counts / full, 1) * strength)[:, None]
