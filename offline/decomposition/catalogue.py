@@ -9,7 +9,7 @@ from drivers.grids import Placement
 from offline.decomposition.blind.detection import CLEAR_HEIGHT_SD
 from offline.decomposition.blind.projection import Projection
 from offline.decomposition.blind.search import Found, Search, Seed
-from offline.decomposition.epochs import Epoch
+from offline.decomposition.epochs import ALIKE_LEVELS, Epoch
 from offline.decomposition.screening import Screening
 from offline.decomposition.settings import DecompositionSettings
 from offline.decomposition.signal import prepare_signal
@@ -19,7 +19,6 @@ from offline.result import Unit
 
 WIDE_HALF_S = 0.040  # waveforms are kept wider than action potentials, to be centred at the end
 LEAST_SAMPLES_S = 0.5
-ALIKE_LEVELS = 1.2
 MOST_MISSED_SHARE, LONG_ENOUGH_S = 0.1, 120.0
 
 

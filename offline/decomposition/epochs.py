@@ -13,6 +13,7 @@ from offline.decomposition.settings import Mode
 LONGEST_S, USUAL_S = 48.0, 36.0
 ENOUGH_S = 15.0  # a steady trial this long is an epoch of its own
 OVERLAP_S = 0.5  # on each side of a cut, so no spike is lost there
+ALIKE_LEVELS = 1.2  # epochs within this ratio of activity recruit much the same units
 REST_LEVEL, REST_KEPT_S = 1.5, 1.0
 
 
@@ -26,6 +27,9 @@ class Epoch:
     @property
     def samples(self) -> int:
         return sum(stop - start for start, stop in self.spans)
+
+    def count(self, spikes: np.ndarray) -> int:
+        return int(np.diff(np.searchsorted(spikes, self.own))[0])
 
 
 def plan_epochs(screening: Screening, spans: Sequence[Span], mode: Mode) -> list[Epoch]:

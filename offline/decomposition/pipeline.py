@@ -12,6 +12,7 @@ from drivers.grids import DECOMPOSITION, grids_for
 from drivers.recording import Recording, Span
 from offline.decomposition.catalogue import Catalogue
 from offline.decomposition.epochs import Epoch, plan_epochs
+from offline.decomposition.hints import hints
 from offline.decomposition.live_filters import learn_live_filters
 from offline.decomposition.screening import screen
 from offline.decomposition.settings import DecompositionSettings, Mode
@@ -22,9 +23,6 @@ from offline.trains import DUPLICATE_SHARE, shared_share
 
 SHORTEST_S = 2.0
 LOWEST_FS = 1000.0
-ABRUPT_S, SILENCE_S = 0.15, 0.5
-PUSH_HINT = "Most units start firing at once, as in a ballistic push. Use --mode ballistic to keep their onset bursts."
-NO_UNITS_HINT = "No motor unit was found. Check the contact of the electrodes, and that the muscle was active."
 
 
 # BLAS threads spin while they wait, which on a busy machine costs far more than they gain.
@@ -68,7 +66,7 @@ def decompose(
         excluded_channels=screening.recording.masked_channels,
         parameters=settings.model_dump(mode="json"),
         read_options=recording.read_options,
-        notices=recording.notices + screening.notices + _hints(units, epochs, screening.recording),
+        notices=recording.notices + screening.notices + hints(units, epochs, screening.recording),
     )
 
 
@@ -152,20 +150,7 @@ def _richest(epochs: Sequence[Epoch], units: Sequence[Unit]) -> Epoch:
     """The epoch to learn live filters on: a steady one if there is any, with the most spikes."""
 
     def merit(epoch: Epoch) -> tuple[bool, int]:
-        spikes = sum(int(np.diff(np.searchsorted(unit.spikes, epoch.own))[0]) for unit in units)
+        spikes = sum(epoch.count(unit.spikes) for unit in units)
         return epoch.mode == "steady" and spikes > 0, spikes
 
     return max(epochs, key=merit)
-
-
-def _hints(units: Sequence[Unit], epochs: Sequence[Epoch], recording: Recording) -> tuple[str, ...]:
-    if not units:
-        return (NO_UNITS_HINT,)
-    silence, abrupt = SILENCE_S * recording.fs, ABRUPT_S * recording.fs
-    onsets = np.sort(np.concatenate([u.spikes[np.diff(u.spikes, prepend=-silence) >= silence] for u in units]))
-    for start, stop in without_gaps(recording, [span for e in epochs if e.mode == "steady" for span in e.spans]):
-        inside = onsets[(onsets > start + silence) & (onsets < stop)]
-        together = np.searchsorted(inside, inside + abrupt) - np.arange(len(inside))
-        if together.max(initial=0) >= max(4, 0.8 * len(units)):
-            return (PUSH_HINT,)
-    return ()

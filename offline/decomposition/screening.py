@@ -7,11 +7,13 @@ import numpy as np
 
 from drivers.recording import Recording, Span, runs
 from offline.decomposition.signal import in_pieces, read_finite, without_gaps
-from realtime.quality import assess_recording
+from realtime.filters import CausalFilter, notch_sections
+from realtime.quality import ChannelQuality, assess_recording
 from realtime.quality.faults import name_channels
 
 STILL_S = 0.008  # no amplifier's noise stands still this long: the file was padded, or the inputs saturated
 STILL_CHANNELS = 0.9
+NOTCH_SETTLING_S = 0.75
 MOMENT_S, LEVEL_STEP_S = 1 / 64, 0.25
 # Any contraction lasts a second, so a moment far louder than the loudest second is not the muscle.
 LOUDEST_S, ARTEFACT_RATIO = 1.0, 6.0
@@ -31,7 +33,7 @@ def screen(recording: Recording, spans: Sequence[Span]) -> Screening:
     still, samples, levels = _survey(recording, spans)
     artefacts = _artefacts(samples, levels, recording.fs)
     screened = replace(recording, gaps=tuple(sorted([*recording.gaps, *still, *artefacts])))
-    quality = assess_recording(screened, spans)
+    quality = _assess(screened, spans)
     screened = replace(screened, masked_channels=tuple(sorted({*recording.masked_channels, *quality.to_mask})))
     notices = list(quality.notices())
     if screened.masked_channels:
@@ -48,6 +50,18 @@ def screen(recording: Recording, spans: Sequence[Span]) -> Screening:
     firsts = np.arange(0, len(levels), round(LEVEL_STEP_S / MOMENT_S))
     means = np.add.reduceat(levels, firsts) / np.diff(firsts, append=len(levels))
     return Screening(screened, quality.mains_hz, samples[firsts], means, tuple(notices))
+
+
+def _assess(recording: Recording, spans: Sequence[Span]) -> ChannelQuality:
+    """Mains on a whole grid hides its other faults, so then they are sought again in a notched sample."""
+    quality = assess_recording(recording, spans)
+    if not quality.mains_hz or not any(finding.whole_grid for finding in quality.findings()):
+        return quality
+    pieces = sorted(in_pieces(without_gaps(recording, spans), recording.fs), key=lambda piece: piece[0] - piece[1])
+    sections, settling = notch_sections(recording.fs, quality.mains_hz), round(NOTCH_SETTLING_S * recording.fs)
+    notched = [CausalFilter(sections)(recording.emg(*piece))[settling:] for piece in pieces[:: len(pieces) // 3 + 1]]
+    sample = replace(recording, counts=np.concatenate(notched), uv_per_count=1.0, full_scale_counts=None, gaps=())
+    return replace(quality, faults={**quality.faults, **assess_recording(sample).faults})
 
 
 def _survey(recording: Recording, spans: Sequence[Span]) -> tuple[list[Span], np.ndarray, np.ndarray]:

@@ -21,6 +21,7 @@ LEAST_STARTING_SHARE = 0.25
 STEPS, REWEIGHTINGS = 15, 3
 STIFFNESS, PENALTY = 0.5, 0.6
 LEAST_SPIKE = 0.4
+SPREAD = np.array([0.5, 0.9, 1, 0.9, 0.5], np.float32)  # one spike's amount may lie in neighbouring rows
 
 
 def resolve_onsets(mixture: Mixture, whitened: Whitened, rhythm: Rhythm) -> None:
@@ -47,8 +48,8 @@ def resolve_onsets(mixture: Mixture, whitened: Whitened, rhythm: Rhythm) -> None
     for unit, component in enumerate(components):
         trains = [component.times[~np.any([_inside(component.times, first) for first in firsts], axis=0)]]
         for window, first in enumerate(firsts):
-            summed = np.convolve(amounts[:, unit, window], np.float32([0.5, 0.9, 1, 0.9, 0.5]), "same")
-            trains.append(first + peaks_above(summed, np.float32(LEAST_SPIKE), rhythm.spacing)[0])
+            summed = np.convolve(amounts[:, unit, window].astype(np.float32), SPREAD, "same")
+            trains.append(first + peaks_above(summed, LEAST_SPIKE, rhythm.spacing)[0])
         mixture.refit(component, np.sort(np.concatenate(trains)))
 
 

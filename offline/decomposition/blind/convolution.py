@@ -61,6 +61,11 @@ class BlockSpectra:
             lagged[lag] -= overlap[: taps - 1].reshape(-1, channels).T @ overlap[lag:][: taps - 1].reshape(-1, channels)
         return lagged / self._rows
 
+    def autocorrelation(self, lags: int) -> np.ndarray:
+        """Within the band, summed over channels and rows."""
+        power = np.array([spectrum.ravel() @ spectrum.ravel() for spectrum in self._spectra])
+        return power @ self._backward[::2, :lags] * (self._hop / self._backward.shape[1])
+
     @cached_property
     def _transposed(self) -> np.ndarray:
         return self._spectra.transpose(0, 2, 1).copy()

@@ -52,7 +52,7 @@ class Detection:
 
 def highest(source: np.ndarray, count: int, spacing: int) -> Detection:
     noise = noise_level(source)
-    times, heights = peaks_above(source, np.float32(2.5 * noise), spacing)
+    times, heights = peaks_above(source, 2.5 * noise, spacing)
     chosen = np.argsort(heights)[-count:]
     # A unit with few spikes must not be made up to the count with noise.
     chosen = np.sort(chosen[heights[chosen] > 0.55 * heights[chosen[-8:]].min(initial=np.inf)])
@@ -64,7 +64,7 @@ def detect(source: np.ndarray, noise: float, learnt: np.ndarray, rhythm: Rhythm)
     typical = _middle(source[learnt]) if len(learnt) else 0.0
     if typical <= LOWEST_PEAK_SD * noise:
         return Detection(np.empty(0))
-    times, heights = peaks_above(source, np.float32(max(LOWEST_PEAK_SD * noise, 0.25 * typical)), rhythm.spacing // 2)
+    times, heights = peaks_above(source, max(LOWEST_PEAK_SD * noise, 0.25 * typical), rhythm.spacing // 2)
     heights /= typical
     bins = np.minimum(heights / BIN, BINS - 1).astype(np.int64)
     spread = max(noise, MAD_TO_SD * _middle(np.abs(source[learnt] - typical))) / typical
@@ -121,7 +121,7 @@ def noise_level(source: np.ndarray) -> float:
             value = value if value < limit else limit
             first += value
             second += value * value
-        level = second / first / 1.2533  # the ratio of these moments in a normal distribution
+        level = float(second / first) / 1.2533  # the ratio of these moments in a normal distribution
         limit = np.float32(4 * level)
     return level
 
@@ -130,9 +130,9 @@ def noise_level(source: np.ndarray) -> float:
 def peaks_above(source: np.ndarray, floor: float, spacing: int) -> tuple[np.ndarray, np.ndarray]:
     """Times and heights of the local maxima, by parabola; of two under `spacing` apart, the higher."""
     times, heights = np.empty(len(source) // spacing + 2), np.empty(len(source) // spacing + 2)
-    count = 0
+    count, lowest = 0, np.float32(floor)
     for row in range(1, len(source) - 1):
-        if source[row] > floor:
+        if source[row] > lowest:
             left, middle, right = source[row - 1], source[row], source[row + 1]
             if middle > left and middle >= right:
                 offset = 0.5 * (right - left) / ((middle - left) + (middle - right))

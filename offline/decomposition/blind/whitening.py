@@ -54,9 +54,12 @@ class Whitened:
     def __init__(self, data: np.ndarray, predictor: np.ndarray) -> None:
         self.data, self._predictor = data, predictor
         self.energy = np.einsum("ij,ij->i", data, data)
-        flat, channels = data.ravel(), data.shape[1]
-        falling = np.array([flat[lag * channels :] @ flat[: len(flat) - lag * channels] for lag in range(BUMP + 1)])
-        self._bump = np.r_[falling[:0:-1], falling] / max(falling[0], 1e-30)
+
+    @cached_property
+    def _bump(self) -> np.ndarray:
+        """The source around a row, were that row the filter, as a share of its energy."""
+        falling = self._spectra.autocorrelation(BUMP + 1) / max(float(self.energy.sum()), 1e-30)
+        return np.r_[falling[:0:-1], falling].astype(float)
 
     @cached_property
     def _spectra(self) -> BlockSpectra:
