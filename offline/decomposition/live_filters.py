@@ -19,9 +19,9 @@ from realtime.filters import EMG_BAND_HZ
 PIECE_S, MOST_PIECES, CHECKED_S = 2.0, 24, 16.0
 SETTLE_S = 0.05
 MOST_TAPS, FEWEST_TAPS, MOST_WEIGHTS = 16, 4, 1024
-LATEST_END_S = 0.010  # of a filter, after its spike; the rest of the decoder's delay goes to peeling off
+LATEST_END_S = 0.013  # of a filter, after its spike; the rest of the decoder's delay goes to peeling off
 LEAST_SPIKES, LEAST_CHANNELS, LEAST_CONFIDENCE = 15, 2, 0.75
-LEAST_SURPRISE_LIMIT = 7.0
+LEAST_SURPRISE_LIMIT = 13.0  # SD; below this lie units that a stronger effort recruits, and faults that do little harm
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,14 +49,15 @@ def learn_live_filters(recording: Recording, spans: Sequence[Span], units: Seque
 
 
 def _busiest(recording: Recording, spans: Sequence[Span], spikes: np.ndarray) -> list[Span]:
-    pieces = []
+    pieces: list[Span] = []
     for start, stop in spans:
         for first, after in runs(recording.valid(start, stop)):
             count = max(round((after - first) / (PIECE_S * recording.fs)), 1)
             edges = np.linspace(start + first, start + after, count + 1).astype(int).tolist()
             pieces += pairwise(edges)
-    counts = np.diff(np.searchsorted(spikes, np.reshape(pieces, (-1, 2)))).ravel()
-    rates = counts / np.diff(np.reshape(pieces, (-1, 2))).ravel()
+    starts, stops = np.reshape(pieces, (-1, 2)).T
+    counts = np.searchsorted(spikes, stops) - np.searchsorted(spikes, starts)
+    rates = counts / (stops - starts)
     chosen = [place for place in np.argsort(-counts)[:MOST_PIECES] if rates[place] > 0.2 * rates[counts.argmax()]]
     stretches: list[Span] = []
     for start, stop in sorted(pieces[place] for place in chosen):
@@ -88,7 +89,7 @@ def _prepare(recording: Recording, placement: Placement, spans: Sequence[Span], 
     spikes = spikes[np.isin(spikes[:, 0], kept)]
     return _Lesson(
         rows=np.ascontiguousarray(signal if alive.all() else signal[:, alive]),
-        blank=~signal.any(axis=1),
+        blank=np.count_nonzero(signal, axis=1) == 0,
         channels=channels[alive].astype(np.int64),
         unit_ids=np.array([unit.id for unit in units], np.int64)[kept],
         units=np.searchsorted(kept, spikes[:, 0]),

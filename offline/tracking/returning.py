@@ -6,7 +6,6 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from drivers.errors import MyoloopError
-from drivers.grids import Placement
 from drivers.recording import Recording
 from offline.decomposition.live_filters import learn_live_filters
 from offline.decomposition.pipeline import decompose
@@ -21,6 +20,7 @@ from offline.tracking.shapes import Shapes
 from offline.tracking.tracks import Alignment
 
 IN_PLACE_MM = 1.5  # a hand cannot do better
+WAYS = ("up", "down"), ("left", "right")
 NOT_RECOGNISED = (
     "None of the earlier units was recognised. Check the subject and the contact, put the grid back on its marks "
     "and the same way up, and check again with a steady force."
@@ -46,14 +46,14 @@ class Return:
         return " ".join([f"{len(self.back)} of {earlier_units} units are back.", *ending])
 
     def _advice(self, alignment: Alignment) -> str:
-        placement: Placement = self.result.grids[alignment.second_grid]
-        moves = [
-            f"{abs(off_mm):.0f} mm towards its {line} {1 if off_mm > 0 else last}"
-            for off_mm, line, last in zip(
-                alignment.shift_mm or (0, 0), ("row", "column"), placement.grid.layout.shape, strict=True
-            )
-            if abs(off_mm) >= IN_PLACE_MM
-        ]
+        layout = self.result.grids[alignment.second_grid].grid.layout
+        middle_lines = layout[:, layout.shape[1] // 2], layout[len(layout) // 2]
+        moves = []
+        for off_mm, line, ways in zip(alignment.shift_mm or (0, 0), middle_lines, WAYS, strict=True):
+            if abs(off_mm) >= IN_PLACE_MM:
+                end = 0 if off_mm > 0 else -1
+                electrode = line[line >= 0][end] + 1
+                moves.append(f"{abs(off_mm):.0f} mm towards electrode {electrode} ({ways[end]} on the map)")
         grid = f"grid {alignment.second_grid + 1}" if len(self.result.grids) > 1 else "the grid"
         return f"Move {grid} {' and '.join(moves)}." if moves else ""
 

@@ -5,6 +5,7 @@ import zlib
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, fields, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -68,7 +69,7 @@ class FilterBank:
             )
 
     def save(self, path: Path) -> None:
-        arrays = {field.name: getattr(self, field.name) for field in fields(self)} | {"grids": len(self.grids)}
+        arrays: dict[str, Any] = vars(self) | {"grids": len(self.grids)}
         for index, grid in enumerate(self.grids):
             arrays |= {f"{index}.{name}": array for name, array in vars(grid).items()}
         with replacing(path) as file:

@@ -16,7 +16,9 @@ DEAF_S = 0.045  # about as long as the band-pass rings
 DISTRUST_S = 0.5
 MOST_FAILED_SHARE = 0.25
 LOUDEST_SURPRISE, LOUDEST_POWER = 16.0, 100.0  # as variances, over those of the calibration
-STUCK_ROWS = 3
+MOST_LENIENCY = 3.0  # by which a strong effort widens the limits
+STUCK_ROWS, DEAD_BLAME = 3, 20.0
+DEAD_SHARE, DEAD_S = 0.05, 0.006  # of the other channels' power, over about this long
 NORMAL_MEDIAN_SQUARE = 0.455
 MASKED = 1 << 62
 
@@ -26,8 +28,10 @@ class Guard:
         self._channels = filters.channels
         self._precision = np.ascontiguousarray(filters.precision, np.float64)
         self._limits = filters.surprise_limits.astype(np.float64) ** 2
-        self.power = float(np.trace(np.linalg.inv(self._precision)))  # of a row of the calibration
-        self._durations = np.array([timing.rows(DEAF_S), timing.rows(DISTRUST_S)])
+        self._variances = np.diag(np.linalg.inv(self._precision)).copy()
+        self._recent = np.zeros(len(self._channels))  # each channel's power, over the calibration's
+        self.power = float(self._variances.sum())  # of a row of the calibration
+        self._durations = np.array([timing.rows(DEAF_S), timing.rows(DISTRUST_S), timing.rows(DEAD_S)])
         self._predictor = self._precision.copy()
         self._distrust = np.zeros(len(self._channels), np.int64)  # rows to go until a channel is believed again
         self._repeats = np.zeros(len(self._channels), np.int64)
@@ -49,8 +53,17 @@ class Guard:
     def __call__(self, rows: np.ndarray, raw: np.ndarray, clean: np.ndarray, deaf: np.ndarray) -> None:
         """Fill `clean` and `deaf` from the stream's filtered `rows` and `raw` samples."""
         _watch(
-            *(rows, raw, self._channels, self._precision, self._limits, self.power, self._durations),
-            *(self._predictor, self._distrust, self._repeats, self._previous, self._deaf_rows, clean, deaf),
+            *(rows, raw, self._channels, self._precision, self._limits, self._variances, self._durations),
+            *(
+                self._predictor,
+                self._recent,
+                self._distrust,
+                self._repeats,
+                self._previous,
+                self._deaf_rows,
+                clean,
+                deaf,
+            ),
         )
 
 
@@ -107,9 +120,10 @@ def _watch(
     channels: np.ndarray,
     precision: np.ndarray,
     limits: np.ndarray,
-    power: float,
+    variances: np.ndarray,
     durations: np.ndarray,
     predictor: np.ndarray,
+    recent: np.ndarray,
     distrust: np.ndarray,
     repeats: np.ndarray,
     previous: np.ndarray,
@@ -120,23 +134,32 @@ def _watch(
     size = len(channels)
     most_failed = max(int(MOST_FAILED_SHARE * size), 1)
     row, miss, surprise = np.empty(size), np.empty(size), np.empty(size)
+    dead, power = np.empty(size, np.bool_), variances.sum()
     for now in range(len(rows)):
         stuck = failed = 0
+        usual = 0.0
         for i in range(size):
             row[i], sample = rows[now, channels[i]], raw[now, channels[i]]
             repeats[i] = repeats[i] + 1 if sample == previous[i] else 0
             previous[i] = sample
             stuck += repeats[i] >= STUCK_ROWS and distrust[i] < MASKED // 2
             failed += 0 < distrust[i] < MASKED // 2
+            recent[i] += (row[i] * row[i] / variances[i] - recent[i]) / durations[2]
+            usual += min(recent[i], 1.0) / size
+        for i in range(size):
+            dead[i] = repeats[i] >= STUCK_ROWS or recent[i] < DEAD_SHARE * usual
         spoilt = stuck > max(most_failed, size // 3)  # clipped, or filled in for lost frames
         # A fault that lasts is looked at only near the end of each deaf spell, which bounds its cost.
         if not spoilt and deaf_rows[0] <= durations[0] // 4:
             while True:
                 level = _surprises(row, precision, predictor, distrust, miss, surprise)
-                worst, excess = -1, min(level, LOUDEST_SURPRISE / 2)
+                # A few failed channels spoil every prediction, so blame them readily before going deaf.
+                worst, excess = -1, min(level, MOST_LENIENCY) if level <= LOUDEST_SURPRISE else 0.5
                 for i in range(size):
-                    if distrust[i] == 0 and surprise[i] > excess * limits[i]:
-                        worst, excess = i, surprise[i] / limits[i]
+                    # In a dead patch, the surprise alone would blame the sound channels around it.
+                    blame = surprise[i] / limits[i] * (DEAD_BLAME if dead[i] else 1.0)
+                    if distrust[i] == 0 and blame > excess:
+                        worst, excess = i, blame
                 if worst < 0 or failed == most_failed:
                     break
                 distrust[worst], failed = durations[1], failed + 1
@@ -145,7 +168,7 @@ def _watch(
             for i in range(size):
                 if distrust[i] > 0:
                     row[i] -= miss[i]
-                    still_off = surprise[i] > level * limits[i] / 2 or repeats[i] >= durations[0]
+                    still_off = surprise[i] > level * limits[i] / 6 or repeats[i] >= durations[0]
                     distrust[i] = max(distrust[i], durations[1]) if still_off else distrust[i] - 1
                     changed |= distrust[i] == 0
                 loudness += row[i] * row[i]

@@ -7,7 +7,7 @@ from drivers.kernels import kernel
 
 # Known units are peeled off as they fire, but never perfectly, so this share of each one's amplitude is
 # left in the background that the filters learn to reject.
-UNPEELED = 0.3
+UNPEELED = 0.2
 RIDGE = 0.1  # of the noise floor
 
 

@@ -21,6 +21,7 @@ from .overlay import Overlay, Trace
 from .sources import short_name
 
 COLUMNS = ("Track", "Unit", "Match", "Correlation", "Margin", "State")
+CORRELATION = COLUMNS.index("Correlation")
 NOTHING_YET = "Nothing is tracked yet. Add two or more recordings of one muscle, and press Track."
 
 
@@ -38,12 +39,14 @@ class Matches(QWidget):
         self.table = QTableWidget(0, len(COLUMNS))
         self.table.setHorizontalHeaderLabels(COLUMNS)
         self.table.horizontalHeader().setSectionResizeMode(QHeaderView.ResizeMode.Stretch)
+        self.table.horizontalHeader().setSectionResizeMode(CORRELATION, QHeaderView.ResizeMode.ResizeToContents)
         self.table.verticalHeader().hide()
         self.table.verticalHeader().setDefaultSectionSize(22)
         self.table.setSelectionBehavior(QTableWidget.SelectionBehavior.SelectRows)
         self.table.setSelectionMode(QTableWidget.SelectionMode.SingleSelection)
         self.table.setEditTriggers(QTableWidget.EditTrigger.NoEditTriggers)
-        self.aligned = QCheckBox("Undo the shift and the change of velocity", checked=True)
+        self.aligned = QCheckBox("Undo the shift and the change of velocity")
+        self.aligned.setChecked(True)
         self.accept_button = button("Accept", lambda: self._decide("accept"))
         self.reject_button = button("Reject", lambda: self._decide("reject"))
         self.pair_button = button("Re-pair", lambda: self._decide("pair"))
@@ -110,7 +113,7 @@ class Matches(QWidget):
             own = [each for each in tracks.alignments if {each.first, each.second} == {first, second}]
             matched = sum(match is not None for _, match in self._rows)
             lines = [f"{matched} of {len(self._rows)} units are matched."]
-            lines += [f"Found from {each.first} to {each.second}: {each.describe()}." for each in own]
+            lines += [f"Before review, {each.first} to {each.second}: {each.describe()}." for each in own]
             say(self.summary, " ".join([*lines, *tracks.notices]), "" if matched else "warning")
         self._list_candidates()
 
@@ -181,7 +184,7 @@ class Matches(QWidget):
     def _trace(self, node: Node, shift: np.ndarray, speed: float = 1.0, lag_s: float = 0.0) -> Trace:
         result = self._results[node[0]]
         shapes = Shapes.of(result, next(unit.grid_index for unit in result.units if unit.id == node[1]))
-        return Trace(f"Unit {node[1]} of {node[0]}", shapes, node[1], shift, speed, lag_s)
+        return Trace(f"Recording {node[0]}, unit {node[1]}", shapes, node[1], shift, speed, lag_s)
 
     def _decide(self, action: Literal["accept", "reject", "pair"]) -> None:
         if self.tracks and (selected := self._selected()):

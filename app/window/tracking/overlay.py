@@ -48,8 +48,9 @@ class Overlay(QWidget):
             name.setStyleSheet(f"color: {colour}; font-weight: bold")
         layout = QVBoxLayout(self)
         layout.setContentsMargins(0, 0, 0, 0)
-        layout.addLayout(row(*self._names, None, self._scale))
+        layout.addLayout(row(*self._names, None))
         layout.addWidget(self.plot)
+        layout.addWidget(self._scale)
 
     def show_traces(self, *traces: Trace) -> None:
         for curve, name in zip(self._curves, self._names, strict=True):
@@ -68,4 +69,4 @@ class Overlay(QWidget):
             y = rows + 1.5 - np.pad(field, ((0, 0), (0, 0), (0, 1)), constant_values=np.nan) / row_uv
             curve.setData(x.ravel(), y.ravel())
             name.setText(f"— {trace.name}")
-        self._scale.setText(f"Differentials: {1000 * SHOWN_S:.0f} ms a trace, {row_uv:.0f} µV a row")
+        self._scale.setText(f"Single differentials: {1000 * SHOWN_S:.0f} ms a trace, {row_uv:.0f} µV a row")

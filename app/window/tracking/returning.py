@@ -39,7 +39,8 @@ class ReturningSubjectPanel(QWidget):
         self._found: Path | None = None  # the result whose filters are live
         self.job: Job | None = None
         self.outcome: dict[str, Any] | None = None
-        self.sessions, self.progress = QComboBox(), QProgressBar(textVisible=False, maximumHeight=8)
+        self.sessions, self.progress = QComboBox(), QProgressBar(textVisible=False)
+        self.progress.setFixedHeight(8)
         self.sessions.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
         self.check_button = button("Find their units", self._check)
         self.message, self.units = label(role="hint", wrap=True), _UnitList()

@@ -41,7 +41,7 @@ def test_a_returning_subject_gets_their_units_back(open_window, short_result, tm
     window.setup.subject.setText("S01")
     click(panel.check_button)
     until(lambda: controller.engine.status["units"])
-    assert "towards its row 1" in panel.message.text()
+    assert "up on the map" in panel.message.text()
     back, live = set(panel.outcome["back"]), {unit["id"] for unit in controller.engine.status["units"]}
     assert len(back & live) >= 5
     assert live & load_result(short_result).trains.keys() <= back

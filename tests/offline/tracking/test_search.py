@@ -53,7 +53,9 @@ def test_returning_units_are_live_under_their_old_numbers(short_case, short_resu
     found = find_returning_units(earlier, week_later.recording)
     assert len(found.back) >= 0.6 * len(earlier.units)
     assert not found.in_place
-    assert "3 mm towards its row 1 and 2 mm towards its column 1" in found.describe(len(earlier.units))
+    assert "3 mm towards electrode 26 (up on the map) and 2 mm towards electrode 6 (left" in found.describe(
+        len(earlier.units)
+    )
     live = decode(week_later.recording, found.result.filters, 512).trains
     checked = [unit for unit in found.back if unit in live and names[unit] is not None]
     assert len(checked) >= 5

@@ -120,6 +120,7 @@ FAULTS = {
     "clipped": (BLOCK, lambda emg: np.clip(60 * emg, -2000, 2000)),
     "stimulus": (np.s_[4003:4004], lambda emg: emg + 3000),
     "flat channels": (ONWARDS, lambda emg: 0 * emg),
+    "a dead patch": (np.s_[4003:, 9:13], lambda emg: 0 * emg),
     "noisy channels": (ONWARDS, lambda emg: NOISE[: len(emg), :2]),
     "clipping channels": (ONWARDS, lambda emg: np.clip(1500 * emg, -16000, 16000)),
 }
