@@ -34,7 +34,7 @@ class Matches(QWidget):
         self.first, self.second, self.candidate = QComboBox(), QComboBox(), QComboBox()
         for combo in (self.first, self.second, self.candidate):
             combo.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
-            combo.setMinimumContentsLength(16)
+            combo.setMinimumContentsLength(10)
         self.summary, self.overlay = label(NOTHING_YET, "hint", wrap=True), Overlay()
         self.table = QTableWidget(0, len(COLUMNS))
         self.table.setHorizontalHeaderLabels(COLUMNS)
@@ -45,7 +45,8 @@ class Matches(QWidget):
         self.table.setSelectionBehavior(QTableWidget.SelectionBehavior.SelectRows)
         self.table.setSelectionMode(QTableWidget.SelectionMode.SingleSelection)
         self.table.setEditTriggers(QTableWidget.EditTrigger.NoEditTriggers)
-        self.aligned = QCheckBox("Undo the shift and the change of velocity")
+        self.aligned = QCheckBox("Aligned")
+        self.aligned.setToolTip("Draw them with the grid's shift and the change of velocity undone")
         self.aligned.setChecked(True)
         self.accept_button = button("Accept", lambda: self._decide("accept"))
         self.reject_button = button("Reject", lambda: self._decide("reject"))
@@ -62,17 +63,19 @@ class Matches(QWidget):
         self.table.itemSelectionChanged.connect(self._list_candidates)
         self.candidate.currentIndexChanged.connect(self._draw)
         self.aligned.toggled.connect(self._draw)
-        self._draw()
+        self.show_tracks(None)
 
     def _lay_out(self) -> None:
-        listing, drawing = self.listing, Card("Action potentials")
-        pair = row(self.first, label("in"), self.second)
+        listing, drawing, between = self.listing, Card("Action potentials"), label("in")
+        self._need_tracks = drawing, self.first, between, self.second, self.table
+        pair = row(self.first, between, self.second)
         pair.setStretch(0, 1)
         pair.setStretch(2, 1)
         listing.body.addLayout(pair)
         listing.body.addWidget(self.summary)
         listing.body.addWidget(self.table, 1)
-        listing.setFixedWidth(490)
+        listing.body.addStretch()
+        listing.setMinimumWidth(470)
         drawing.header.addWidget(self.aligned)
         drawing.body.addWidget(self.overlay, 1)
         actions = row(self.accept_button, self.reject_button, self.candidate, self.pair_button, self.undo_button)
@@ -80,11 +83,13 @@ class Matches(QWidget):
         drawing.body.addLayout(actions)
         layout = QHBoxLayout(self)
         layout.setContentsMargins(0, 0, 0, 0)
-        layout.addWidget(listing)
-        layout.addWidget(drawing, 1)
+        layout.addWidget(listing, 9)
+        layout.addWidget(drawing, 10)
 
     def show_tracks(self, tracks: Tracks | None, results: Sequence[Result] = ()) -> None:
         self.tracks, self._results = tracks, results
+        for widget in self._need_tracks:
+            widget.setVisible(tracks is not None)
         names = [f"{place}: {short_name(Path(name))}" for place, name in enumerate(tracks.sources if tracks else ())]
         for place, combo in enumerate((self.first, self.second)):
             with QSignalBlocker(combo):

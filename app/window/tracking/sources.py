@@ -31,7 +31,8 @@ class Sources(Card):
         self.body.addWidget(self.list, 1)
         add = button("Add folder…", self._choose_folder), button("Add file…", self._choose_files)
         self.body.addLayout(row(*add, self.remove_button))
-        for widget in (self.preset, self.hint, self.progress):
+        self.body.addLayout(row(label("Method"), self.preset, None))
+        for widget in (self.hint, self.progress):
             self.body.addWidget(widget)
 
     @property

@@ -73,7 +73,7 @@ class TrackingTab(QWidget):
         self.cancel_button.setVisible(job is not None)
         self.sources.progress.setVisible(job is not None)
         self.sources.remove_button.setEnabled(self.sources.list.currentRow() >= 0)
-        self.result_button.setEnabled(self.matches.tracks is not None)
+        self.result_button.setVisible(self.matches.tracks is not None)
         if job:
             self.sources.progress.setValue(round(100 * job.share))
             say(self.sources.hint, job.message)

@@ -33,7 +33,7 @@ def test_an_unreliable_unit_is_grey_and_has_no_rate(qtbot, pixels):
 
 def test_a_returning_subject_gets_their_units_back(open_window, short_result, tmp_path, click, until):
     shutil.copytree(short_result, tmp_path / "sessions/S01/2026-01-05/results/decomposition-1")
-    window = open_window(decompose=False, seed=11, speed=4.0, options=WEEK_LATER)
+    window = open_window(decompose=False, seed=11, speed=1.5, options=WEEK_LATER)
     panel, controller = window.setup.returning, window.controller
     window.setup.connect_device()
     until(lambda: controller.engine)
