@@ -71,7 +71,7 @@ def report_onsets(seeds):
 
 
 def report_velocity(seeds):
-    plain = AnalysisSettings.model_validate({"units": {"cv_reweighted": False}})
+    plain = AnalysisSettings.model_validate({"units": {"cv_reweighted": False, "cv_without_others": False}})
     for name, task in (("30% MVC", trapezoid(30, 15, 5)), ("75% MVC", trapezoid(75, 10, 10))):
         found, unweighted = [], []
         for seed in seeds:
@@ -85,7 +85,7 @@ def report_velocity(seeds):
         line, true_line = fit_line(threshold, measured), fit_line(threshold[given], true[given])
         print(
             f"{name}: CV for {given.sum()} of {len(given)} units; median error {np.nanmedian(errors):.2f} m/s "
-            f"(90th percentile {np.nanpercentile(errors, 90):.2f}; not reweighted {np.nanmedian(plain_errors):.2f}); "
+            f"(90th percentile {np.nanpercentile(errors, 90):.2f}; plain {np.nanmedian(plain_errors):.2f}); "
             f"slope {line.slope:.4f} ({line.slope_low:.4f} to {line.slope_high:.4f}), true {true_line.slope:.4f}"
         )
 

@@ -48,6 +48,7 @@ class UnitSettings(Strict):
     cv_correlation: Share = Field(default=0.9, description="Least correlation of neighbouring channels")
     cv_m_s: Speeds = Field(default=(2.0, 6.0), description="Plausible velocities")
     cv_reweighted: bool = Field(default=True, description="Discount the moments at the end plate and the tendon")
+    cv_without_others: bool = Field(default=True, description="First take the other units out of the average")
     least_sil: float = Field(default=0.9, ge=0, le=1, description="SIL that meets the criteria")
     most_cov_pct: Positive = Field(default=30.0, description="Interval CoV that meets the criteria")
 

@@ -44,7 +44,7 @@ class AnalysisTab(QWidget):
         self._record: dict[str, Any] = {}
         self.job: Job | None = None
         self._problem, self._settings_differ = "", False
-        self.task = choice(TASKS, self._compare_settings)
+        self._task_label, self.task = label("Task"), choice(TASKS, self._compare_settings)
         self.needle = TableChooser("Needle times", "A table of discharge times, to use as the units")
         self.histology = TableChooser("Histology", "A table of fibre types and their areas")
         self.settings_button = QPushButton("Settings")
@@ -62,7 +62,7 @@ class AnalysisTab(QWidget):
         for page in (self._empty, self.viewer, self.form):
             self._pages.addWidget(page)
         layout = QVBoxLayout(self)
-        inputs = label("Task"), self.task, self.needle, self.histology, self.settings_button
+        inputs = self._task_label, self.task, self.needle, self.histology, self.settings_button
         layout.addLayout(row(*inputs, None, self.folder_button, self.report_button, self.analyse_button))
         state = row(self.status, self.progress, self.cancel_button)
         state.setStretch(0, 1)
@@ -101,7 +101,9 @@ class AnalysisTab(QWidget):
         self.progress.setVisible(running)
         self.progress.setValue(round(100 * self.job.share) if self.job else 0)
         self.cancel_button.setVisible(running)
-        self.task.setEnabled(not (opened and opened.recording and opened.recording.trials))
+        # A session's trials say what they were.
+        for widget in (self._task_label, self.task):
+            widget.setVisible(not (opened and opened.recording and opened.recording.trials))
         self.analyse_button.setEnabled(not running and bool(opened and opened.recording))
         self.analyse_button.setText("Analyse again" if self.folder else "Analyse")
         current = self.folder is not None and role == "hint"

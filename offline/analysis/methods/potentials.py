@@ -24,6 +24,7 @@ MOST_UNEVEN = 0.2  # how far one delay may lie from its run's mean
 MOMENT_MS = 1.0
 REWEIGHTINGS = 12
 MOST_RISE = 1.05
+DUPLICATE_SHARE = 0.3  # of the discharges at one lag: such a train is this unit again, and must not be taken from it
 PERFECT_MISFIT = 1e-3  # no moment counts as better explained than this
 
 
@@ -166,3 +167,23 @@ def _around_peak(signals: np.ndarray, fs: float) -> np.ndarray:
     energy = np.convolve((signals**2).sum(axis=1), np.hanning(length), "valid")
     start = int(energy.argmax())
     return np.asarray(signals[start : start + length], float)
+
+
+def without_other_units(
+    potential: np.ndarray, triggers: np.ndarray, others: Sequence[tuple[np.ndarray, np.ndarray]]
+) -> np.ndarray:
+    """A triggered average less what other units left in it. Each of `others` is (spikes, its own average).
+
+    What they leave travels too, and would pull every unit's velocity towards the muscle's mean.
+    """
+    length, cleaned = len(potential), np.array(potential, float)
+    lag_places = np.subtract.outer(np.arange(length), np.arange(length)) + length - 1
+    for spikes, other in others:
+        counts = np.zeros(2 * length - 1)
+        nearest, stops = (np.searchsorted(spikes, triggers + reach) for reach in (1 - length, length))
+        while (near := nearest < stops).any():
+            np.add.at(counts, spikes[nearest[near]] - triggers[near] + length - 1, 1)
+            nearest += 1
+        if np.convolve(counts, np.ones(max(length // 25, 1))).max() < DUPLICATE_SHARE * len(triggers):
+            cleaned -= counts[lag_places] @ other / len(triggers)
+    return cleaned

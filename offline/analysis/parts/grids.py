@@ -10,6 +10,7 @@ from offline.analysis.choices.automatic import typical_emg
 from offline.analysis.inputs.signals import filtered_emg, masked_on
 from offline.analysis.inputs.source import Source
 from offline.analysis.missing import Missing, or_missing
+from offline.analysis.parts.units import NO_SPACING
 from offline.analysis.table import Table
 from realtime.measures.innervation import InnervationZone, innervation_zone
 from realtime.measures.velocity import Velocity, conduction_velocity, travelling_signals
@@ -30,7 +31,7 @@ def cv_electrodes(source: Source, grid: int) -> list[int] | Missing:
     """The grid's own channels on which global velocity is measured, or why there are none."""
     placement, electrodes = source.recording.grids[grid], source.choices.cv_electrodes.get(grid, ())
     if placement.grid.pitch_mm is None:
-        return Missing("the grid's layout or spacing is unknown")
+        return NO_SPACING
     if not electrodes:
         return Missing("no column of the grid shows travelling potentials")
     if set(electrodes) & set(source.choices.masked_channels):

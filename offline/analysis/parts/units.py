@@ -8,7 +8,7 @@ import numpy as np
 
 from offline.analysis.choices import Contraction
 from offline.analysis.choices.corrections import grid_of
-from offline.analysis.choices.unit_potentials import electrodes_for, spikes_in, trigger_windows
+from offline.analysis.choices.unit_potentials import UnitAverages, spikes_in
 from offline.analysis.inputs.signals import masked_on, usable_channels
 from offline.analysis.inputs.source import Source
 from offline.analysis.methods import discharges, potentials
@@ -41,6 +41,7 @@ SHAPE_COLUMNS = (
     "innervation_row",
 )
 NO_UNITS = "there is no motor unit; decompose the recording, or import discharge times"
+NO_SPACING = Missing("the grid's layout or spacing is unknown")
 NO_HOLD = Missing("no steady span")
 
 
@@ -64,13 +65,15 @@ def measure_units(source: Source, progress: Progress = silent) -> UnitResults:
     voluntary = [c for c in source.choices.contractions if not c.is_evoked]
     # Force lags the discharges, so a push says little about thresholds. Pushes count only when there is nothing else.
     counted = [c for c in voluntary if c.is_graded] or voluntary
+    averages = UnitAverages(source.recording, source.choices, source.units, source.settings.units)
     rows, trial_rows, columns = [], [], {}
     for number, unit in enumerate(source.units):
         progress(number / len(source.units), "Measuring the units")
         active = [c for c in voluntary if len(spikes_in(unit.spikes, [c.span]))]
         firing = _firing(source, unit, [c for c in active if c in counted])
-        shape, column = _shape(source, unit)
-        trial_rows += [_trial_row(source, unit, c, shape, column, alone=len(active) == 1) for c in active]
+        electrodes = averages.electrodes(unit)
+        shape, column = _shape(source, averages, unit, electrodes)
+        trial_rows += [_trial_row(source, averages, unit, c, electrodes) for c in active]
         if column:
             columns[unit.id] = column
         sil = or_missing(unit.sil, "the unit came without one")
@@ -89,21 +92,15 @@ def measure_units(source: Source, progress: Progress = silent) -> UnitResults:
 
 
 def _trial_row(
-    source: Source, unit: Unit, contraction: Contraction, shape: dict[str, Any], column: Column | None, alone: bool
+    source: Source, averages: UnitAverages, unit: Unit, contraction: Contraction, electrodes: tuple[int, ...]
 ) -> dict[str, Any]:
     """Amplitude and velocity come from this trial's discharges, on the electrodes chosen for the unit as a whole."""
-    amplitude, cv = shape["amplitude_uv"], shape["cv_m_s"]
-    if not alone and not isinstance(amplitude, Missing):
-        settings, choices = source.settings.units, source.choices.model_copy(update={"contractions": (contraction,)})
-        windows = trigger_windows(source.recording, choices, unit, settings)
-        if len(windows) < settings.least_triggers:
-            amplitude = cv = Missing(f"fewer than {settings.least_triggers} discharges to average")
-        else:
-            potential = windows.mean(axis=0)
-            amplitude = _amplitude_uv(source, unit, potential)
-            if column and column.cv_electrodes:
-                velocity = _velocity(source, potential, column.cv_electrodes)
-                cv = or_missing(velocity.cv_m_s, velocity.reason)
+    average = averages.within(unit, [contraction])
+    amplitude: float = _why_no_shape(source, unit)
+    cv = amplitude
+    if average.potential is not None and _has_channels(source, unit):
+        velocity = _velocity(source, averages.for_velocity(unit, average.triggers, average.potential), electrodes)
+        amplitude, cv = _amplitude_uv(source, unit, average.potential), or_missing(velocity.cv_m_s, velocity.reason)
     path = next((trial.path for trial in source.recording.trials if trial.index == contraction.index), ())
     return {
         "unit": unit.id,
@@ -163,26 +160,35 @@ def _firing(source: Source, unit: Unit, contractions: Sequence[Contraction]) -> 
     return {"spikes": spike_count, **(values if contractions else dict.fromkeys(values, Missing(quiet)))}
 
 
-def _shape(source: Source, unit: Unit) -> tuple[dict[str, Any], Column | None]:
+def _has_channels(source: Source, unit: Unit) -> bool:
+    grids = source.recording.grids
+    return bool(grids and usable_channels(grids[unit.grid_index], source.choices.masked_channels))
+
+
+def _why_no_shape(source: Source, unit: Unit) -> Missing:
+    too_few = f"fewer than {source.settings.units.least_triggers} discharges to average"
+    return Missing(too_few if _has_channels(source, unit) else "no usable EMG channel")
+
+
+def _shape(
+    source: Source, averages: UnitAverages, unit: Unit, electrodes: tuple[int, ...]
+) -> tuple[dict[str, Any], Column | None]:
     recording, masked, settings = source.recording, source.choices.masked_channels, source.settings.units
-    windows = trigger_windows(recording, source.choices, unit, settings)
+    average = averages.of(unit)
 
-    def nothing(reason: str) -> tuple[dict[str, Any], None]:
-        return {**dict.fromkeys(SHAPE_COLUMNS, Missing(reason)), "triggers": len(windows)}, None
+    def nothing(why: Missing) -> dict[str, Any]:
+        return {**dict.fromkeys(SHAPE_COLUMNS, why), "triggers": len(average.triggers)}
 
-    if not recording.grids or not usable_channels(recording.grids[unit.grid_index], masked):
-        return nothing("no usable EMG channel")
-    if len(windows) < settings.least_triggers:
-        return nothing(f"fewer than {settings.least_triggers} discharges to average")
-    potential, own = windows.mean(axis=0), recording.grids[unit.grid_index]
+    if average.potential is None or not _has_channels(source, unit):
+        return nothing(_why_no_shape(source, unit)), None
+    potential, own = average.potential, recording.grids[unit.grid_index]
     amplitude = _amplitude_uv(source, unit, potential)
-    electrodes = electrodes_for(recording, source.choices, unit, potential, settings)
     placement = recording.grids[grid_of(electrodes[0], recording)] if electrodes else own
     pitch_mm, local_mask = placement.grid.pitch_mm, masked_on(placement, masked)
     if pitch_mm is None:
-        return nothing("the grid's layout or spacing is unknown")[0] | {"amplitude_uv": amplitude}, None
+        return nothing(NO_SPACING) | {"amplitude_uv": amplitude}, None
     lines = [[placement.first_channel + c for c in line] for line in electrode_lines(placement.grid, local_mask)]
-    velocity = _velocity(source, potential, electrodes)
+    velocity = _velocity(source, averages.for_velocity(unit, average.triggers, potential), electrodes)
     searched = [potential[:, line] for line in lines]
     pair = potentials.pair_velocity(searched, source.fs, pitch_mm, source.settings.emg.pair_apart, settings.cv_m_s)
     zone = innervation_zone(potential[:, placement.channels], placement.grid, source.fs, local_mask)
@@ -194,12 +200,13 @@ def _shape(source: Source, unit: Unit) -> tuple[dict[str, Any], Column | None]:
         "pair_cv_m_s": or_missing(pair.cv_m_s, pair.reason),
         "pair_correlation": or_missing(pair.correlation, pair.reason),
         "innervation_row": or_missing(zone.row + 1, zone.reason),
-        "triggers": len(windows),
+        "triggers": len(average.triggers),
     }
     line = max(lines, key=lambda line: (bool(set(line) & set(electrodes)), np.sum(np.diff(potential[:, line]) ** 2)))
     if len(line) < 2:
         return values, None
-    return values, Column(potentials.triggered_average(np.diff(windows[:, :, line])), tuple(line), electrodes)
+    bipolar = potentials.triggered_average(np.diff(averages.windows(average.triggers)[:, :, line]))
+    return values, Column(bipolar, tuple(line), electrodes)
 
 
 def _amplitude_uv(source: Source, unit: Unit, potential: np.ndarray) -> float:
@@ -211,6 +218,8 @@ def _amplitude_uv(source: Source, unit: Unit, potential: np.ndarray) -> float:
 
 def _velocity(source: Source, potential: np.ndarray, electrodes: tuple[int, ...]) -> Velocity:
     settings = source.settings.units
+    if all(placement.grid.pitch_mm is None for placement in source.recording.grids):
+        return Velocity(reason=NO_SPACING.reason)
     if not electrodes:
         return Velocity(
             reason=f"no {settings.cv_channels[0]} neighbouring double differentials correlate above "

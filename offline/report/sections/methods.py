@@ -91,6 +91,8 @@ def _units(analysis: Analysis) -> Sentences:
         f"{settings.cv_channels[1]} double differentials with even delays and correlations above "
         f"{settings.cv_correlation:g}, and kept if {settings.cv_m_s[0]:g}–{settings.cv_m_s[1]:g} m/s."
     )
+    if settings.cv_without_others and len(source.units) > 1:
+        yield "For this, the other units' potentials were first subtracted from the average."
     if settings.cv_reweighted:
         yield (
             "The delay was refined by weighting each moment by how well a delay alone explained it, "

@@ -12,6 +12,10 @@ from offline.report.wording import number
 from realtime.session.header import is_session, read_header
 from realtime.session.reader import read_events
 
+SLOW_ONSETS = (
+    "The onsets of a slow contraction are uncertain by tenths of a second: its first units are lost in the noise."
+)
+
 
 def session_section(analysis: Analysis) -> Section:
     source = analysis.source
@@ -78,7 +82,9 @@ def contractions_section(analysis: Analysis) -> Section:
     shown = ("trial", "name", "force_onset_s", "emg_onset_s", "hold_start_s", "hold_stop_s", f"peak_force_{suffix}")
     blocks: list[Block] = [
         Figure("overview", caption, partial(_overview, analysis)),
-        analysis.trials.showing(*shown, "units", "lost_samples", "set_by_hand"),
+        analysis.trials.showing(
+            *shown, "units", "lost_samples", "set_by_hand", note=SLOW_ONSETS if analysis.thresholds else ""
+        ),
     ]
     if recording.gaps:
         lost = f"{recording.lost_samples} samples ({recording.lost_samples / recording.fs:.2f} s) were lost."

@@ -13,7 +13,7 @@ from offline.analysis.methods.fibre_types import composition, predict_fibre_type
 from offline.analysis.methods.hermite import hermite_scaling
 from offline.analysis.methods.log_model import fit_log_model
 from offline.analysis.methods.m_waves import artefact_pulses, average_m_wave, fatigue_indices, trigger_pulses
-from offline.analysis.methods.potentials import pair_velocity, triggered_average, unit_velocity
+from offline.analysis.methods.potentials import pair_velocity, triggered_average, unit_velocity, without_other_units
 from offline.analysis.methods.statistics import fit_line
 from offline.analysis.methods.steadiness import steadiness
 from offline.analysis.missing import Missing
@@ -227,6 +227,15 @@ def test_a_potential_that_dies_at_the_tendon_does_not_seem_faster(builders):
     potential = builders.wavelet(4.0, samples=103, start_ms=15)[:, 6:14] + standing
     assert unit_velocity(potential, FS, 5).cv_m_s == pytest.approx(4, rel=0.01)
     assert unit_velocity(potential, FS, 5, reweighted=False).cv_m_s != pytest.approx(4, rel=0.01)
+
+
+def test_a_unit_that_often_fires_together_with_another_is_rid_of_it(builders):
+    own, other = builders.wavelet(3.0), 5 * builders.wavelet(5.0)
+    triggers = np.arange(1, 101) * 300
+    spikes = triggers[::5] + 3
+    spoilt = own + np.roll(other, 3, axis=0) / 5
+    assert without_other_units(spoilt, triggers, [(spikes, other)])[3:] == pytest.approx(own[3:])
+    assert without_other_units(own, triggers, [(triggers + 1, own)]) == pytest.approx(own)
 
 
 def test_the_band_is_that_of_the_average(builders):

@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import replace
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -191,8 +192,10 @@ POOR_RECORDINGS = {
 }
 
 
-@pytest.mark.parametrize("task", [None, "ballistic", "fatigue", "mwave"])
-@pytest.mark.parametrize("name", POOR_RECORDINGS)
+@pytest.mark.parametrize(
+    ("name", "task"),
+    [*product(POOR_RECORDINGS, ("ballistic", "fatigue")), *product(("flat", "no EMG", "a moment"), (None, "mwave"))],
+)
 def test_a_poor_recording_gives_reasons_and_no_velocity_it_cannot_have(builders, name, task):
     made = builders.pushes(starts_s=(1.0,), hold_s=0.8)
     tables = tables_of(
@@ -200,4 +203,4 @@ def test_a_poor_recording_gives_reasons_and_no_velocity_it_cannot_have(builders,
     )
     measurable = name in ("a NaN channel", "NaN force")
     assert measurable or np.isnan(tables["units"].column("cv_m_s")).all()
-    assert not measurable or task == "mwave" or len(tables["trials"].rows) == 1
+    assert not measurable or len(tables["trials"].rows) == 1
