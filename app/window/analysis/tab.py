@@ -128,6 +128,8 @@ class AnalysisTab(QWidget):
             return "Not analysed yet.", "hint"
         if self.is_stale(self._opened):
             return "Out of date: the units or the choices were edited after this analysis. Analyse again.", "warning"
+        if self._opened.result_folder is None and (used := self._record.get("result")):
+            return f"This analysis used the stored units of {Path(used).name}, which are not the ones open.", "warning"
         tables = self.needle.path, self.histology.path
         if self._settings_differ or tables != (self._record.get("needle"), self._record.get("histology")):
             return "Out of date: this analysis was made with other settings or tables. Analyse again.", "warning"
