@@ -54,8 +54,7 @@ def list_study(folder: str | Path) -> Study:
         entries = _with_table(entries, table, order, notices)
     entries = _with_conditions(_with_time_points(entries))
     named = sorted({entry.time_point for entry in entries}, key=natural_key)
-    if not all(point in order for point in named) or all(map(_has_natural_place, named)):
-        order = named
+    order = named if all(map(_has_natural_place, filter(None, order))) else order + named
     time_points = tuple(point for point in dict.fromkeys(order) if point in named)
     entries.sort(key=lambda e: (natural_key(e.subject), time_points.index(e.time_point), natural_key(e.name)))
     return Study(folder, tuple(entries), time_points, tuple(notices))
@@ -165,4 +164,6 @@ def _with_conditions(entries: list[Entry]) -> list[Entry]:
         words = BIDS_ENTITY.sub("", entry.path.stem).split("_")
         return "_".join(w for w in words if w not in ("", "emg", entry.subject, entry.session) and entry.path.is_file())
 
-    return [replace(entry, condition=entry.condition or condition(entry)) for entry in entries]
+    # A name that no other visit has, such as a time stamp, is no condition.
+    uses = Counter(map(condition, entries))
+    return [replace(e, condition=e.condition or (condition(e) if uses[condition(e)] > 1 else "")) for e in entries]

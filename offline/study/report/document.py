@@ -35,7 +35,8 @@ def write_study_report(
     folder: Path, study: Study, outcomes: list[Outcome], notices: list[str], parameters: dict[str, Any]
 ) -> list[str]:
     """Gives the findings, a sentence each."""
-    rows, order = unit_rows(outcomes), study.time_points
+    rows, analysed = unit_rows(outcomes), {outcome.entry.time_point for outcome in outcomes if outcome.analysis}
+    order = [point for point in study.time_points if point in analysed]
     all_strata = strata(rows)
     found = compare(rows, all_strata, order)
     sentences = [sentence for stratum in all_strata for sentence in _sentences(stratum, found)]

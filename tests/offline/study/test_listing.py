@@ -43,6 +43,11 @@ def test_a_table_as_a_spreadsheet_saves_it_overrides_the_folders(tmp_path):
     assert study.notices == ("Study.CSV, line 6, matches no recording.",)
 
 
+def test_file_names_that_no_visit_shares_are_no_conditions(tmp_path):
+    study = listed(tmp_path, "A/pre/0915.mat", "A/pre/0920.mat", "B/pre/1102.mat")
+    assert {entry.condition for entry in study.entries} == {""}
+
+
 def test_an_ambiguous_table_is_refused(tmp_path):
     with pytest.raises(MyoloopError, match=r"line 3.*second time_point"):
         listed(tmp_path, "A/1.npz", "A/2.npz", table=b"subject,time_point\nA,pre\nA,post\n")
