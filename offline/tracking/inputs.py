@@ -2,26 +2,35 @@
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from drivers.errors import MyoloopError
 from drivers.grids import Placement
-from offline.editing import load_edited
+from offline.editing import load_corrections, load_edited
 from offline.formats.imported import imported_result
 from offline.formats.opening import open_recording
 from offline.result import Result, is_result, load_result
 from offline.session_results import latest_result_folder, results_home
 
 
-def open_units(path: Path) -> tuple[Result, dict[int, np.ndarray]]:
-    """A result with its edits, a session's latest one, or another tool's file; and the units a reviewer removed."""
+class Given(NamedTuple):
+    result: Result  # as edited
+    removed: dict[int, np.ndarray]  # the trains that a reviewer deleted, merged or flagged
+    corrections: dict[str, Any]  # the analysis' choices that were set by hand
+
+
+def open_units(path: Path) -> Given:
+    """A result, a session's latest one, or another tool's file."""
     folder = path if is_result(path) else latest_result_folder(results_home(path))
     result = load_edited(folder) if folder else imported_result(open_recording(path))
     if result is None:
         raise MyoloopError(f"{path} has no units yet. Run 'myoloop decompose' on it, and give that result.")
-    original = load_result(folder).trains if folder else {}
-    return result, {unit: train for unit, train in original.items() if unit not in result.trains}
+    if folder is None:
+        return Given(result, {}, {})
+    removed = {unit: train for unit, train in load_result(folder).trains.items() if unit not in result.trains}
+    return Given(result, removed, load_corrections(folder))
 
 
 def shared_grids(

@@ -21,7 +21,7 @@ def track_job(
 
 def returning_job(progress: Progress, earlier: str, capture: str, out: str) -> dict[str, Any]:
     """Look for the units of the session `earlier` in a captured contraction. `out` gets their live filters."""
-    before, _ = open_units(Path(earlier))
+    before = open_units(Path(earlier)).result
     found = find_returning_units(before, read_capture(Path(capture)), progress)
     save_result(as_seeds(found.result), out)
     return {

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from itertools import combinations
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -12,6 +13,8 @@ from threadpoolctl import threadpool_limits
 from drivers.errors import MyoloopError
 from offline.decomposition.live_filters import learn_live_filters
 from offline.decomposition.settings import DecompositionSettings, Preset
+from offline.editing.edits import Edit
+from offline.editing.history import load_history
 from offline.formats.opening import recording_of
 from offline.progress import Progress, part_of, silent
 from offline.result import Result, Unit, save_result
@@ -35,6 +38,7 @@ class _Entry:
     name: str
     given: Result
     removed: dict[int, np.ndarray]
+    corrections: dict[str, Any]
     result: Result
     searchable: bool
     tried: set[Node] = field(default_factory=set)
@@ -58,8 +62,9 @@ def track(
     require_unused(out)
     entries = []
     for path in results:
-        given, removed = open_units(Path(path))
-        entries.append(_Entry(str(Path(path).absolute()), given, removed, given, given.recording_path.exists()))
+        given, removed, corrections = open_units(Path(path))
+        name = str(Path(path).absolute())
+        entries.append(_Entry(name, given, removed, corrections, given, given.recording_path.exists()))
     grids = {
         (i, j): shared_grids(one.given.grids, two.given.grids, (one.name, two.name))
         for (i, one), (j, two) in combinations(enumerate(entries), 2)
@@ -87,7 +92,7 @@ def track(
         parameters=settings.model_dump(mode="json"),
         notices=_notices(entries, settings),
     )
-    _save(tracks, [_with_filters(entry) for entry in entries])
+    _save(tracks, entries)
     return tracks
 
 
@@ -156,7 +161,7 @@ def _seeds(entries: list[_Entry], target: int, alignments: list[Alignment], grou
                 entry.tried.update(group.items())
                 wanted.append(unit)
         shapes = Shapes.of(entries[source].result, grid)
-        seeds += seeds_from(shapes, wanted, *each.warp(forward), entry.result.fs, target_grid)
+        seeds += seeds_from(shapes, wanted, *each.warp(forward), entry.result, target_grid)
     return seeds
 
 
@@ -184,12 +189,18 @@ def _with_filters(entry: _Entry) -> Result:
     return replace(result, filters=learn_live_filters(recording, result.spans, result.units))
 
 
-def _save(tracks: Tracks, results: list[Result]) -> None:
+def _save(tracks: Tracks, entries: list[_Entry]) -> None:
+    results = [_with_filters(entry) for entry in entries]
     require_unused(tracks.folder)
     tracks.folder.mkdir(parents=True, exist_ok=True)
     try:
-        for result, folder in zip(results, tracks.result_folders, strict=True):
+        for entry, result, folder in zip(entries, results, tracks.result_folders, strict=True):
             save_result(result, folder)
+            if entry.corrections:
+                summary = "Corrections carried over from the result that was tracked"
+                load_history(folder).commit(
+                    Edit(kind="edit", operation="correct", summary=summary, corrections=entry.corrections)
+                )
         save_tracks(tracks)
     except BaseException:  # leave the folder empty, so the same command can run again
         for folder in tracks.result_folders:

@@ -71,17 +71,17 @@ def find_returning_units(earlier: Result, recording: Recording, progress: Progre
             Alignment(0, 1, i, j, earlier.grids[i].grid.pitch_mm, p) for (i, j), p in zip(grids, pairings, strict=True)
         ]
 
-    def seeds(alignments: list[Alignment]) -> list[Unit]:
+    def seeds(today: Result) -> list[Unit]:
         missing = []
-        for each in alignments:
+        for each in align(today):
             wanted = sorted(set(each.pairing.first_ids) - dict(each.pairing.matches).keys())
             shapes = Shapes.of(earlier, each.first_grid)
-            missing += seeds_from(shapes, wanted, *each.warp(forward=True), recording.fs, each.second_grid)
+            missing += seeds_from(shapes, wanted, *each.warp(forward=True), today, each.second_grid)
         return missing
 
     today = decompose(recording, DecompositionSettings(preset="quick"), progress=part_of(progress, 0, 2))
     search, next_id = DecompositionSettings(preset="quick"), max(today.trains, default=-1) + 1
-    today = search_further(recording, today, seeds(align(today)), search, part_of(progress, 1, 2), next_id)
+    today = search_further(recording, today, seeds(today), search, part_of(progress, 1, 2), next_id)
     alignments = align(today)
     numbers = {now: then for each in alignments for then, now in each.pairing.matches}
     back = tuple(sorted(numbers.values()))

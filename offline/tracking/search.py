@@ -16,13 +16,13 @@ from offline.trains import DUPLICATE_SHARE, shared_share
 
 
 def seeds_from(
-    shapes: Shapes, wanted: Sequence[int], shift: np.ndarray, speed: float, fs: float, grid_index: int
+    shapes: Shapes, wanted: Sequence[int], shift: np.ndarray, speed: float, target: Result, grid_index: int
 ) -> list[Unit]:
-    """The `wanted` units as another recording should show them: action potentials without spikes."""
+    """The `wanted` units as the `target` recording should show them: action potentials without spikes."""
     if not wanted:
         return []
-    half = round(HALF_WINDOW_S * fs)
-    moved = shapes.only(wanted).moved(shift, speed, np.arange(-half, half + 1) / fs)
+    half, grid = round(HALF_WINDOW_S * target.fs), target.grids[grid_index].grid
+    moved = shapes.only(wanted).moved(grid.places + shift, speed, np.arange(-half, half + 1) / target.fs)
     return [Unit(unit, np.empty(0, np.int64), shape, grid_index) for unit, shape in zip(wanted, moved, strict=True)]
 
 

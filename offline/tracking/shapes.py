@@ -91,9 +91,9 @@ class Shapes:
         nearest = layout[tuple(np.clip(np.rint(places), 0, last).astype(int).T)]
         return inside & (nearest >= 0) & self.good[nearest]
 
-    def moved(self, shift: np.ndarray, speed: float, times_s: np.ndarray) -> np.ndarray:
-        """Units x `times_s` x channels, as a grid `shift` further on would see them at `speed` times the velocity."""
-        places = np.clip(self.grid.places + shift, -0.75, np.array(self.grid.layout.shape) - 0.25)
+    def moved(self, places: np.ndarray, speed: float, times_s: np.ndarray) -> np.ndarray:
+        """Units x `times_s` x `places`: what electrodes there would see at `speed` times the velocity."""
+        places = np.clip(places, -0.75, np.array(self._layout.shape) - 0.25)
         resampler = np.sinc((times_s[:, None] * speed - self.times_s) * self.fs)
         return (resampler @ (self.potentials @ self.reader(places))).astype(np.float32)
 

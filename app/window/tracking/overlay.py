@@ -30,7 +30,9 @@ class Trace:
         """Rows x columns x time, along the fibres; NaN beside a hole or an excluded channel."""
         shapes = self.shapes.only([self.unit])
         times_s = np.linspace(-SHOWN_S / 2, SHOWN_S / 2, POINTS) + middle_s + self.lag_s
-        potential = np.where(shapes.good, shapes.moved(self.shift, self.speed, times_s)[0], np.nan).T
+        potential = np.where(
+            shapes.good, shapes.moved(shapes.grid.places + self.shift, self.speed, times_s)[0], np.nan
+        ).T
         layout = shapes.grid.layout
         return np.diff(np.where((layout >= 0)[:, :, None], potential[layout], np.nan), axis=int(len(layout) == 1))
 

@@ -10,6 +10,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from PySide6.QtCore import QTimer
 from PySide6.QtWidgets import QComboBox, QLabel, QProgressBar, QVBoxLayout, QWidget
 
 from offline.session_results import LIVE, latest_result_folder, next_result_folder
@@ -34,7 +35,7 @@ class ReturningSubjectPanel(QWidget):
         self._controller, self._subject, self._folder = controller, subject, folder
         self._home: Path | None = None
         self._looked_s = 0.0
-        self._capturing = False
+        self._capturing = self._saving = False
         self._scratch: Path | None = None
         self._found: Path | None = None  # the result whose filters are live
         self.job: Job | None = None
@@ -53,6 +54,8 @@ class ReturningSubjectPanel(QWidget):
             layout.addWidget(widget)
         layout.addStretch()
         self._problem = ""
+        self._timer = QTimer(self, interval=100)  # a check goes on while another page is shown
+        self._timer.timeout.connect(self.refresh)
 
     def refresh(self) -> None:
         self._list_sessions()
@@ -61,7 +64,9 @@ class ReturningSubjectPanel(QWidget):
         if self._capturing and share is not None and share >= 1:
             self._save_capture()
         self._collect()
-        busy = self._capturing or self.job is not None
+        busy = self._capturing or self._saving or self.job is not None
+        if not busy:
+            self._timer.stop()
         self.sessions.setEnabled(self.sessions.count() > 0 and not busy)
         self.check_button.setEnabled(
             self.sessions.count() > 0 and engine is not None and not (busy or controller.recording)
@@ -73,13 +78,15 @@ class ReturningSubjectPanel(QWidget):
         say(self.message, *self._words())
 
     def on_event(self, event: Event) -> None:
-        if event["kind"] in ("connected", "engine_lost"):
+        if event["kind"] in ("connected", "engine_lost") or (
+            event["kind"] == "problem" and event.get("command") in ("begin_capture", "end_capture")
+        ):
             self._forget()
-        elif event["kind"] == "filters_unloaded":
+        elif event["kind"] == "filters_unloaded" and self._found:
             self._found = self.outcome = None
         elif event["kind"] == "recording_started":
             self._list_sessions()
-            if self._capturing or self.job:  # too late for this session, whose units would be renumbered midway
+            if self._capturing or self._saving or self.job:  # too late: units would be renumbered midway
                 self._forget()
             elif self._found and (session := self._controller.session):
                 # The session's own decompositions start from these units, and so keep their numbers.
@@ -88,7 +95,7 @@ class ReturningSubjectPanel(QWidget):
     def _words(self) -> tuple[str, str]:
         if self._capturing:
             return f"Contract now, and hold a steady, moderate force for {LEAD_IN_S + CONTRACTION_S:g} s.", "title"
-        if self.job:
+        if self._saving or self.job:
             return "Relax. Looking for the earlier units…", "hint"
         if self._problem:
             return self._problem, "warning"
@@ -126,11 +133,12 @@ class ReturningSubjectPanel(QWidget):
         if self._capturing and self._controller.engine:
             self._controller.ask("end_capture", path=None)
             self._controller.ask("direct", effort_pct=None)
-        self._capturing, self._problem = False, ""
+        self._capturing, self._saving, self._problem = False, False, ""
         self.job = self.outcome = self._found = None
 
     def _check(self) -> None:
         self._capturing, self._problem = True, ""
+        self._timer.start()
         self._controller.ask("direct", effort_pct=SIMULATED_EFFORT_PCT)  # only a simulated subject hears this
         self._controller.ask("begin_capture", seconds=CONTRACTION_S, after_s=LEAD_IN_S)
 
@@ -142,11 +150,14 @@ class ReturningSubjectPanel(QWidget):
         capture = str(place / "contraction.npz")
 
         def search(_: object) -> None:
+            if not self._saving:
+                return
+            self._saving = False
             self.job = self._controller.worker.submit(
                 CHECK, 1, earlier=earlier, capture=capture, out=str(place / "units")
             )
 
-        self._capturing = False
+        self._capturing, self._saving = False, True
         self._controller.ask("direct", effort_pct=None)
         self._controller.ask("end_capture", search, path=capture)
 
@@ -162,6 +173,9 @@ class ReturningSubjectPanel(QWidget):
             if job.value["back"]:
                 self._found = Path(job.value["folder"])
                 self._controller.ask("load_filters", path=job.value["folder"])
+            elif self._found:  # the grid has been moved off the units that were found before
+                self._found = None
+                self._controller.ask("unload_filters")
 
 
 class _UnitList(QLabel):

@@ -1,5 +1,6 @@
 """The semi-blind search and the returning subject on the simulator, and matching on real data."""
 
+import shutil
 from dataclasses import replace
 
 import numpy as np
@@ -10,7 +11,7 @@ from benchmarks.tracking import WEEK_LATER, true_units
 from offline.decoding import decode
 from offline.decomposition.signal import prepare_signal
 from offline.decomposition.templates import joint_waveforms
-from offline.editing import load_edited
+from offline.editing import load_corrections, load_edited, open_editor
 from offline.formats.imported import imported_result
 from offline.formats.opening import open_recording, recording_of
 from offline.result import load_result, save_result
@@ -33,7 +34,12 @@ def test_the_search_finds_what_another_tools_list_lacks(short_case, short_result
     listed = {unit: train[train < week_later.recording.samples] for unit, train in listed.items()}
     recording = open_recording(week_later.save(tmp_path / "later.npz"))
     save_result(imported_result(replace(recording, units=listed)), tmp_path / "later")
-    code, printed, _ = myoloop("track", short_result, tmp_path / "later", "--out", tmp_path / "out")
+    editor = open_editor(shutil.copytree(short_result, tmp_path / "edited"))
+    deleted, cleaned = list(names)[-2:]
+    editor.delete_unit(deleted)
+    editor.delete_spikes(cleaned, editor.unit(cleaned).spikes[:3])
+    editor.correct({"masked_channels": [4]})
+    code, printed, _ = myoloop("track", tmp_path / "edited", tmp_path / "later", "--out", tmp_path / "out")
     assert code == 0
     assert "mm along" in printed
     tracks = load_tracks(tmp_path / "out")
@@ -43,6 +49,9 @@ def test_the_search_finds_what_another_tools_list_lacks(short_case, short_result
     assert len(tracks.tracks) - len(right) <= 1
     assert tracks.alignments[0].shift_mm == pytest.approx((3, 2), abs=1)
     assert tracks.alignments[0].velocity_ratio == pytest.approx(1.05, abs=0.015)
+    assert names[deleted] not in first.values()
+    assert np.array_equal(load_edited(tracks.folder / "0").trains[cleaned], editor.unit(cleaned).spikes)
+    assert load_corrections(tracks.folder / "0") == {"masked_channels": [4]}
     updated = load_result(tracks.folder / "1")
     assert all(np.array_equal(updated.trains[unit], train) for unit, train in listed.items())
     assert len(updated.filters.unit_ids) > len(listed)

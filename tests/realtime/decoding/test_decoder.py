@@ -203,3 +203,20 @@ def test_bad_input_is_named(bank, later):
     ):
         with pytest.raises(MyoloopError, match=words):
             decode(replace(recording, **changes), bank)
+
+
+def test_each_grid_has_its_own_units_and_its_own_faults():
+    def both(seconds, seed):
+        (one, first), (two, second) = mixture(seconds, seed), mixture(seconds, seed + 1, anatomy=1)
+        grids = GRID, GRID.model_copy(update={"first_channel": 32})
+        trains = first | {UNITS + unit: spikes for unit, spikes in second.items()}
+        return replace(one, counts=np.hstack([one.counts, 100 * two.counts]), grids=grids), trains
+
+    recording, trains = both(6, seed=1)
+    units = [Unit(unit, spikes, np.empty(0), unit // UNITS) for unit, spikes in trains.items()]
+    filters = learn_live_filters(replace(recording, masked_channels=(40,)), [(0, recording.samples)], units)
+    recording, truth = both(3, seed=5)
+    recording.counts[3000:, :32] = 0
+    decoded = decode(recording, filters, 512)
+    assert agreements(truth, decoded)[UNITS:].min() > 0.9
+    assert decoded.sample[decoded.unit < UNITS].max() < 3000
