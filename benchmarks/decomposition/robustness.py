@@ -68,7 +68,7 @@ def variations(real, seed):
         scores += [(unit.accuracy, rates.get(unit.id, 0.0)) for unit in result.units]
         row(name, sum(rate >= 0.9 for rate in rates.values()), len(result.units))
     heading("The accuracy estimate, over those cases", "Estimate", "Units", "Mean estimate", "Mean RoA", "Right")
-    for low, high in ((0.9, 0.94), (0.94, 0.98), (0.98, 1.0)):
+    for low, high in ((0.92, 0.95), (0.95, 0.98), (0.98, 1.0)):
         if inside := [score for score in scores if low <= score[0] < high]:
             estimated, true = np.transpose(inside)
             means = f"{estimated.mean():.3f}", f"{true.mean():.3f}"

@@ -51,7 +51,10 @@ class Catalogue:
         signal = prepare_signal(self._screening.recording, self._placement, epoch.spans)
         if np.sum(signal.clock >= 0) < LEAST_SAMPLES_S * self._fs or not signal.data.any():
             return
-        settings = self._settings.model_copy(update={"mode": epoch.mode, "blind": blind})
+        # What an epoch like this one held is already known, so a shorter search will do.
+        familiar = self._entries and any(epoch.resembles(other) for other in self._sought)
+        rounds = max(self._settings.most_rounds // 3, 1) if familiar else self._settings.most_rounds
+        settings = self._settings.model_copy(update={"mode": epoch.mode, "blind": blind, "most_rounds": rounds})
         projection = Projection(signal.data, self._fs, self._screening.mains_hz, self._channel_mix())
         seeds = [
             Seed(
@@ -120,10 +123,7 @@ class Catalogue:
         missed = sum(
             epoch.samples
             for epoch in self._sought.keys() - entry.sightings.keys()
-            if any(
-                other.mode == epoch.mode and other.level / ALIKE_LEVELS < epoch.level < other.level * ALIKE_LEVELS
-                for other in entry.sightings
-            )
+            if any(epoch.resembles(other) for other in entry.sightings)
         )
         faint = max(heights) < CLEAR_HEIGHT_SD
         return faint and missed > MOST_MISSED_SHARE * (seen + missed) and seen < LONG_ENOUGH_S * self._fs

@@ -28,6 +28,9 @@ class Epoch:
     def samples(self) -> int:
         return sum(stop - start for start, stop in self.spans)
 
+    def resembles(self, other: "Epoch") -> bool:
+        return self.mode == other.mode and other.level / ALIKE_LEVELS < self.level < other.level * ALIKE_LEVELS
+
     def count(self, spikes: np.ndarray) -> int:
         return int(np.diff(np.searchsorted(spikes, self.own))[0])
 

@@ -27,7 +27,7 @@ class DecompositionSettings(BaseModel):
     most_rounds: int = Field(default=8, ge=1)
     patience: int = Field(default=2, ge=1)  # rounds without a new unit that end the search
     extension: int = Field(default=9, ge=2, le=32)  # consecutive samples that are whitened together
-    least_accuracy: float = Field(default=0.9, ge=0, le=1)
+    least_accuracy: float = Field(default=0.92, ge=0, le=1)
     least_sil: float = Field(default=0.0, ge=0, le=1)
     most_interval_cov: float | None = Field(default=None, gt=0)
 

@@ -14,9 +14,9 @@ from offline.trains import shared_share
 BATCH = 48
 # A candidate is relearnt from this many of its highest peaks. Lingering at a few dozen lets it leave a blend of
 # two units for one of them.
-GROWTH = (4, 8, 16, 24, 32, 32, 48, 64, 100)
+GROWTH = (5, 12, 24, 32, 32, 56, 100)
 GUIDED_GROWTH = (48, 100)
-SETTLING_STEPS = 3
+SETTLING_STEPS = 2
 SEED_TAPS, SEED_CHOICES = 13, 4
 LEAST_SPIKES, LEAST_HEIGHT_SD = 12, 3.6
 SAME_SHARE = 0.4

@@ -45,7 +45,7 @@ class Detection:
         count, faintness = len(self.times), CLEAR_HEIGHT_SD / max(self.height_sd, 1.0)
         odd = self.early * min(max(faintness**2, 0.5), 2) + self.lacking * min(max(faintness**2, 0.15), 2)
         # Beyond what the least regular neuron does, they are errors however clear: a blend, or a fragment.
-        odd += 2 * max(self.early - 0.03 * count - 2, 0) + 0.5 * max(self.lacking - 0.1 * count - 2, 0)
+        odd += 2 * max(self.early - 0.03 * count - 2, 0) + max(self.lacking - 0.08 * count - 3, 0)
         unseen = count * (0.015 if self.bursts else 0.007) * min(faintness, 2.2) ** 3
         return count / (count + 1.5 * (self.doubtful + self.rivals) + odd + unseen + 0.5)
 

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import fft
 
 from offline.decomposition.blind.detection import detect, noise_level, with_scores
+from offline.decomposition.blind.exchange import exchange_spikes
 from offline.decomposition.blind.likeness import likeness
 from offline.decomposition.blind.mixture import HALF, Component, Mixture, add_to_sources, place_waveforms
 from offline.decomposition.blind.rhythm import Rhythm, odd_intervals
@@ -28,6 +29,8 @@ def redetect(mixture: Mixture, whitened: Whitened, rhythm: Rhythm, scored: bool 
     gains = np.array([whitened.tap_gains(w, c.rows)[middle] for w, c in zip(waveforms, components, strict=True)])
     filters = waveforms[:, middle] * gains[:, :, None]
     sources, responses = whitened.sources(filters), _responses(filters, waveforms)
+    flattery = [whitened.own_part(c.rows, gain) for c, gain in zip(components, gains, strict=True)]
+    exchange_spikes(mixture, components, sources, responses, responses[:, REACH].diagonal() - flattery)
     # In a push the errors arise in the burst, so that is where the noise counts.
     judged = whitened.loudest_rows() if rhythm.bursts else slice(None)
     for index, (component, source) in enumerate(zip(components, sources, strict=True)):
@@ -78,7 +81,7 @@ def join_fragments(mixture: Mixture, whitened: Whitened, rhythm: Rhythm) -> None
         if first in mixture.components and second in mixture.components:
             union = np.sort(np.r_[first.times, second.times - lags[i, j]])
             apart = odd_intervals(first.times, rhythm)[0] + odd_intervals(second.times, rhythm)[0]
-            if odd_intervals(union, rhythm)[0] <= apart + 0.08 * min(len(first.times), len(second.times)):
+            if odd_intervals(union, rhythm)[0] <= apart + 0.2 * min(len(first.times), len(second.times)):
                 mixture.remove(first)
                 mixture.remove(second)
                 mixture.add(union)

@@ -66,6 +66,17 @@ def odd_intervals(times: np.ndarray, rhythm: Rhythm) -> tuple[int, int]:
     )
 
 
+def timing_fit(train: np.ndarray, times: np.ndarray) -> np.ndarray:
+    """The log odds that timing gives for a spike at each of `times`, the rest of `train` being as it is."""
+    intervals = np.diff(train)
+    usual = np.interp(times, train[1:] - intervals / 2, _running_median(intervals))
+    padded = np.r_[-np.inf, train, np.inf]
+    before = (times - padded[np.searchsorted(train, times)]) / usual
+    after = (padded[np.searchsorted(train, times, "right") + 1] - times) / usual
+    fits = np.log(0.02 + 2 * np.exp(-0.5 * (np.log([before, after, before + after]) / 0.2) ** 2))
+    return fits[0] + fits[1] - fits[2] - 20.0 * (np.minimum(before, after) < 0.1)
+
+
 def _running_median(values: np.ndarray) -> np.ndarray:
     width = min(2 * NEIGHBOURS + 1, len(values))
     firsts = np.clip(np.arange(len(values)) - NEIGHBOURS, 0, len(values) - width)

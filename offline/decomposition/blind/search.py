@@ -20,10 +20,10 @@ from offline.progress import Progress
 from offline.trains import DUPLICATE_SHARE, shared_share
 
 # Ridges are multiples of the noise floor. Which one finds more depends on the recording, so rounds take turns.
-SEARCH_RIDGES, FINAL_RIDGE = (0.1, 1.0), 0.1
+SEARCH_RIDGES, FINAL_RIDGE = (0.1, 2.0), 0.1
 # Filters are made partly deaf to the peeled units too, or one unit's error would breed another's.
 PEELED_SHARE = 0.04
-FINAL_ROUNDS = 2
+SEEDING_ROUNDS, FINAL_ROUNDS = 2, 2
 PEELING_ACCURACY, PEELING_HEIGHT_SD = 0.35, 4.0  # a doubtful unit is still worth peeling off
 LEAST_LIKENESS = 0.6
 
@@ -65,22 +65,24 @@ class Search:
         for seed in self._seeds:
             if len(seed.times) >= LEAST_SPIKES:
                 mixture.add(seed.times)
-        most, idle_rounds = 0, 0
-        for index in range(settings.most_rounds):
-            progress(index / (settings.most_rounds + 1), f"Searching: {most} units so far")
+        # Units known only by shape go first: a blind search would find them too, but at more cost.
+        seeding = SEEDING_ROUNDS if any(len(seed.times) < LEAST_SPIKES for seed in self._seeds) else 0
+        rounds, most, idle_rounds = seeding + settings.most_rounds, 0, 0
+        for index in range(rounds):
+            progress(index / (rounds + 1), f"Searching: {most} units so far")
             if index or mixture.components:
                 background = Background(mixture.residual, settings.extension)
-            self._round(background, SEARCH_RIDGES[index % len(SEARCH_RIDGES)])
+            self._round(background, SEARCH_RIDGES[index % len(SEARCH_RIDGES)], settings.blind and index >= seeding)
             count = sum(self._promising(component) for component in mixture.components)
-            most, idle_rounds = max(most, count), 0 if count > most else idle_rounds + 1
-            if idle_rounds >= (settings.patience if settings.blind else 1 + (index < 2)):
+            most, idle_rounds = max(most, count), 0 if count > most or index < seeding else idle_rounds + 1
+            if idle_rounds >= (settings.patience if settings.blind else 1):
                 break
-        progress(settings.most_rounds / (settings.most_rounds + 1), f"Refining {most} units")
+        progress(rounds / (rounds + 1), f"Refining {most} units")
         return self._finish()
 
-    def _round(self, background: Background, ridge: float) -> None:
+    def _round(self, background: Background, ridge: float, blind: bool) -> None:
         mixture, whitened = self._mixture, self._whiten(background, ridge)
-        candidates = grow_blindly(whitened.levelled(), self._rhythm, self._random) if self._settings.blind else []
+        candidates = grow_blindly(whitened.levelled(), self._rhythm, self._random) if blind else []
         labels = self._labels(mixture.components, whitened)
         sought = set(range(len(self._seeds))) - {label for label, _ in labels.values()}
         if sought:

@@ -91,6 +91,10 @@ class Whitened:
         """Take from the source what each spike adds to its own height by being part of the filter."""
         _remove_own_part(source, times.astype(float), gains / max(len(times), 1), self.energy, self._bump)
 
+    def own_part(self, rows: np.ndarray, gains: np.ndarray) -> float:
+        """What `hold_out` takes from a spike, on average."""
+        return float(self.energy[rows].sum() * gains.sum() * self._bump[BUMP]) / max(len(rows), 1) ** 2
+
     def tap_gains(self, waveform: np.ndarray, rows: np.ndarray) -> np.ndarray:
         """Wiener gains for the taps of a mean waveform: near 0 where it is only averaged noise."""
         noise = self.energy[rows].sum() / max(len(rows), 1) ** 2

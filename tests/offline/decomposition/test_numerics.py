@@ -6,6 +6,7 @@ from offline.decomposition.blind.convolution import BlockSpectra
 from offline.decomposition.blind.detection import detect, noise_level
 from offline.decomposition.blind.likeness import likeness
 from offline.decomposition.blind.mixture import HALF, Mixture, place_waveforms
+from offline.decomposition.blind.refinement import redetect
 from offline.decomposition.blind.rhythm import Rhythm, spike_probabilities
 from offline.decomposition.blind.whitening import Background
 from offline.decomposition.peaks import pulse_to_noise_db
@@ -112,3 +113,16 @@ def test_pulse_to_noise_ratio_of_a_known_source():
     source, spikes = np.ones(4000), np.arange(100, 4000, 200)
     source[spikes] = 10
     assert pulse_to_noise_db(source, spikes, 20) == pytest.approx(40)
+
+
+def test_near_twins_hand_back_each_others_spikes():
+    data, first, second = 0.3 * noise(45000, 3), train(1).astype(float), train(2).astype(float)
+    shapes = 3 * wavelet(), 3 * wavelet() * np.float32([1, 1, 0.5])
+    for times, shape in zip((first, second), shapes, strict=True):
+        place_waveforms(data, times, shape, 0 * shape)
+    mixture = Mixture(data)
+    taker, owner = mixture.add(np.sort(np.r_[first, second[::10]])), mixture.add(np.delete(second, np.s_[::10]))
+    for _ in range(2):
+        redetect(mixture, Background(mixture.residual, 2).whiten(0.0), STEADY)
+    assert agreement(first, taker.rows, 2048) > 0.97
+    assert agreement(second, owner.rows, 2048) > 0.97
