@@ -51,9 +51,9 @@ class Alignment:
             return "too few clear matches to be the same muscle, so none is kept"
         words = [f"{len(pairing.matches)} matches"]
         if self.shift_mm:
-            words.append("grid {:+.1f} mm along and {:+.1f} mm across".format(*self.shift_mm))
+            words.append("grid {:+z.1f} mm along and {:+z.1f} mm across".format(*self.shift_mm))
         if self.velocity_ratio:
-            words.append(f"velocity {100 * (self.velocity_ratio - 1):+.1f}%")
+            words.append(f"velocity {100 * (self.velocity_ratio - 1):+z.1f}%")
         return ", ".join(words)
 
 
