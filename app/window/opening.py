@@ -27,6 +27,7 @@ from offline.formats.options import MissingRate
 from offline.result import is_result, load_result
 
 from .controls import button, label, row, say
+from .style import BLUE, RED
 
 PROVISIONAL_FS = 1000.0  # only to draw the preview; the user must still state the rate
 PREVIEW_CHANNELS, PREVIEW_SAMPLES, FORCE_POINTS = 6, 1000, 2000
@@ -159,7 +160,7 @@ class FileQuestions(QDialog):
             plot.setLabel("bottom", "Time (s)" if has_rate else "Sample")
             plot.getAxis("left").enableAutoSIPrefix(False)
         for index, channel in enumerate(emg.T):
-            self.emg_plot.plot((start + np.arange(len(channel))) / per_s, channel + index * spacing, pen="#0072B2")
+            self.emg_plot.plot((start + np.arange(len(channel))) / per_s, channel + index * spacing, pen=BLUE)
         self.emg_plot.setLabel("left", "First channels, stacked (µV)")
         is_relative = recording.force_pct_mvc is not None
         force = recording.force_pct_mvc if is_relative else recording.force
@@ -168,4 +169,4 @@ class FileQuestions(QDialog):
         )
         if force is not None:
             shown = np.arange(0, len(force), len(force) // FORCE_POINTS + 1)
-            self.force_plot.plot(shown / per_s, force[shown], pen="#D55E00", connect="finite")
+            self.force_plot.plot(shown / per_s, force[shown], pen=RED, connect="finite")

@@ -1,13 +1,16 @@
-"""Colours and the style sheet. The palette is Okabe and Ito's, which colour-blind people can tell apart."""
+"""The windows' colours, which are the reports' and a few more, and the style sheet."""
 
 import numpy as np
 import pyqtgraph as pg
 from PySide6.QtGui import QColor, QPalette
 from PySide6.QtWidgets import QApplication
 
-INK, MUTED, PAPER, PANEL, LINE = "#1c2530", "#5b6775", "#ffffff", "#f3f5f7", "#cfd6dd"
-BLUE, ORANGE, GREEN, RED, SKY = "#0072b2", "#e69f00", "#009e73", "#d55e00", "#56b4e9"
-UNIT_COLOURS = (BLUE, ORANGE, GREEN, RED, "#cc79a7", SKY, "#6b5b00", "#332288")
+from offline.report import palette as shared
+from offline.report.palette import BLUE, GREEN, INK, LINE, MUTED, ORANGE, RED, SKY
+
+__all__ = ["BLUE", "GREEN", "INK", "LINE", "MUTED", "ORANGE", "RED", "SKY"]
+
+PAPER, PANEL = "#ffffff", "#f3f5f7"
 
 # Darker than the palette's own, as text on white needs more contrast than a curve.
 GOOD_TEXT, WARNING_TEXT = "#00694d", "#a84500"
@@ -81,7 +84,7 @@ def _palette() -> QPalette:
 
 
 def unit_colour(unit_id: int) -> QColor:
-    return QColor(UNIT_COLOURS[unit_id % len(UNIT_COLOURS)])
+    return QColor(shared.unit_colour(unit_id))
 
 
 def heat_colours() -> np.ndarray:

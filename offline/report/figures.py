@@ -1,4 +1,4 @@
-"""The look that all figures share. The palette is Okabe and Ito's, which colour-blind people can tell apart."""
+"""The look that all figures share."""
 
 import io
 from collections.abc import Callable, Sequence
@@ -9,9 +9,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure as Drawing
 
-INK, MUTED, LINE = "#1c2530", "#5b6775", "#cfd6dd"
-BLUE, ORANGE, GREEN, RED, SKY = "#0072b2", "#e69f00", "#009e73", "#d55e00", "#56b4e9"
-UNIT_COLOURS = (BLUE, ORANGE, GREEN, RED, "#cc79a7", SKY, "#6b5b00", "#332288")
+from offline.report.palette import BLUE, GREEN, INK, LINE, MUTED, ORANGE, RED, SKY, unit_colour
+
+__all__ = ["BLUE", "GREEN", "INK", "LINE", "MUTED", "ORANGE", "RED", "SKY", "Drawing", "unit_colour"]
+
 WIDTH_IN = 7.0  # a journal's two columns, and a printed page's text
 MOST_POINTS = 3000
 MOST_VECTOR_MARKS = 12000
@@ -31,10 +32,6 @@ STYLE: dict[Any, Any] = {
     "svg.hashsalt": "myoloop",
     "text.parse_math": False,  # a user's text stays text
 }
-
-
-def unit_colour(unit_id: int) -> str:
-    return UNIT_COLOURS[unit_id % len(UNIT_COLOURS)]
 
 
 def new_figure(rows: int = 1, columns: int = 1, height_in: float = 3.0, **subplots: Any) -> tuple[Drawing, np.ndarray]:
