@@ -8,7 +8,6 @@ Nothing is filtered backwards in time, which would make onsets early.
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from pydantic import BaseModel, ConfigDict, Field
-from scipy.signal import lfilter
 
 from drivers.recording import runs
 
@@ -111,7 +110,7 @@ def _ramp_change(
 ) -> int | None:
     white, whitener = _whiten(signal, rest, settings.whitening_order, floor)
     white[: settings.whitening_order] = 0.0
-    ramp = lfilter(whitener, 1.0, np.arange(1.0, window + 1))
+    ramp = _filtered(np.arange(1.0, window + 1), whitener)
     match = np.convolve(white, ramp[::-1])[: len(white)]
     alarm = _last_alarm(np.maximum(match, 0) ** 2 / (2 * ramp @ ramp), rest, window // 2, settings, foot + window)
     if alarm is None:
@@ -121,7 +120,7 @@ def _ramp_change(
     best = (0.0, alarm)
     # One twitch starts as a straight ramp; twitches that join one by one start as a parabola.
     for exponent in (1, 2):
-        profile = lfilter(whitener, 1.0, np.arange(1.0, reach + 1) ** exponent)
+        profile = _filtered(np.arange(1.0, reach + 1) ** exponent, whitener)
         matches = np.convolve(white[stop - reach : stop][::-1], profile)[:reach]
         ratios = np.maximum(matches, 0) ** 2 / np.cumsum(profile**2)
         best = max(best, (float(ratios.max()), stop - 2 - int(ratios.argmax())))
@@ -134,7 +133,12 @@ def _whiten(signal: np.ndarray, rest: int, order: int, floor: float) -> tuple[np
     covariance = lagged.T @ lagged / len(lagged) + max(floor, 1e-12) ** 2 * np.eye(order + 1)
     whitener = np.concatenate([[1.0], -np.linalg.solve(covariance[1:, 1:], covariance[1:, 0])])
     whitener /= np.sqrt(whitener @ covariance @ whitener)
-    return lfilter(whitener, 1.0, signal), whitener
+    return _filtered(signal, whitener), whitener
+
+
+def _filtered(signal: np.ndarray, taps: np.ndarray) -> np.ndarray:
+    """Causal. Not scipy.signal's lfilter, whose import would double the engine's start."""
+    return np.convolve(signal, taps)[: len(signal)]
 
 
 def _trailing_mean(power: np.ndarray, window: int) -> np.ndarray:
