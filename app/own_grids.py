@@ -7,10 +7,8 @@ from pydantic import ValidationError
 
 from drivers.errors import MyoloopError, first_problem
 from drivers.grids import FORMAT, UNKNOWN_GRID, VERSION, Grid, grid_codes, load_grid, own_grid_codes, own_grids_folder
-from realtime.storage import write_versioned
+from realtime.storage import safe_name, write_versioned
 from realtime.text.numbers import MISSING
-
-from .places import safe_name
 
 PITCH_MM = (0.1, 100.0)
 HOLES = MISSING | {"x", ".", "0"}

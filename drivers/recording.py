@@ -1,6 +1,6 @@
 """A stored recording, whatever file it came from."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -109,3 +109,20 @@ def runs(mask: np.ndarray) -> list[Span]:
     """The stretches where `mask` is true."""
     edges = np.flatnonzero(np.diff(mask.astype(np.int8), prepend=0, append=0))
     return [(int(start), int(stop)) for start, stop in zip(edges[::2], edges[1::2], strict=True)]
+
+
+def joined(spans: Iterable[Span]) -> tuple[Span, ...]:
+    """In order, with those that touch made one, and empty ones left out."""
+    merged: list[Span] = []
+    for start, stop in sorted(spans):
+        if merged and start <= merged[-1][1]:
+            merged[-1] = (merged[-1][0], max(stop, merged[-1][1]))
+        elif start < stop:
+            merged.append((start, stop))
+    return tuple(merged)
+
+
+def outside(spans: Iterable[Span], length: int) -> list[Span]:
+    """What the spans leave of 0 to `length`."""
+    edges = [0, *(min(edge, length) for span in joined(spans) for edge in span), length]
+    return [(start, stop) for start, stop in zip(edges[::2], edges[1::2], strict=True) if start < stop]

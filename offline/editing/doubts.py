@@ -11,11 +11,10 @@ from typing import Literal
 import numpy as np
 from scipy.ndimage import median_filter
 
-from drivers.recording import Span
+from drivers.recording import Span, joined
 from offline.editing.cleaning import PAUSE_S, apart_from, clear, distances_to, outliers, usual_intervals
 from offline.editing.sources.source import MOST_NOISE, SPACING_S, Source
 from offline.editing.state import EditedUnit
-from realtime.session.reader import joined
 
 Kind = Literal["missed", "doubled", "stray", "misplaced", "merged", "duplicate", "fragment"]
 

@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import ValidationError
 
 from drivers.errors import MyoloopError
-from drivers.recording import Recording, Span
+from drivers.recording import Recording, Span, joined
 from offline.analysis.choices import Choices
 from offline.editing import cleaning
 from offline.editing.choosing import Chooser
@@ -26,7 +26,6 @@ from offline.editing.sources.store import Sources, require_spikes
 from offline.editing.state import EditedUnit, State
 from offline.formats.opening import recording_of
 from offline.progress import Progress, silent
-from realtime.session.reader import joined
 
 Heights = tuple[float, float]  # lowest and highest, in the squared source, where a typical spike is 1
 

@@ -8,10 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from drivers.recording import Span
+from drivers.recording import Span, joined
 from offline.editing.edits import Edit, UnitChange
 from offline.result import Result, Unit
-from realtime.session.reader import joined
 
 NO_SAMPLES = np.empty(0, np.int64)
 

@@ -9,11 +9,11 @@ import numpy as np
 
 from drivers.errors import MyoloopError
 from drivers.grids import DEFAULT_GRID, Placement, in_sequence, load_grid, unknown_grid
-from drivers.recording import Recording
+from drivers.recording import Recording, joined
 from offline.formats.contents import Contents
 from offline.formats.extras import Extras, parse_extras
 from offline.formats.force import choose_force, force_unit, on_clock
-from offline.formats.gaps import filled, merged
+from offline.formats.gaps import filled
 from offline.formats.labels import TRIGGER_NAME, uv_per_unit
 from offline.formats.limits import MOST_CHANNELS, MOST_SAMPLES, MOST_UNITS, require_within
 from offline.formats.options import MissingRate, ReadOptions
@@ -30,7 +30,7 @@ def assemble(path: Path, contents: Contents, options: ReadOptions) -> Recording:
         raise MyoloopError(f"{path} holds no whole sample. Copy or export the recording again.")
     extras = _take_extras(path, contents)
     samples, channels = contents.emg.shape
-    gaps = merged([(max(start, 0), min(stop, samples)) for start, stop in contents.gaps])
+    gaps = joined((max(start, 0), min(stop, samples)) for start, stop in contents.gaps)
     contents.emg = filled(contents.emg, gaps, 0)
     recording = Recording(
         path=path,
@@ -39,7 +39,7 @@ def assemble(path: Path, contents: Contents, options: ReadOptions) -> Recording:
         grids=_grids(path, contents, options.grid) if channels else (),
         uv_per_count=_scale(contents, options.unit) if channels else 1.0,
         full_scale_counts=contents.full_scale_counts,
-        gaps=tuple(gaps),
+        gaps=gaps,
         masked_channels=tuple(sorted(set(contents.masked_channels) & set(range(channels)))),
         units=_trains(contents),
         other_channels=tuple(channel.name for channel in contents.others),

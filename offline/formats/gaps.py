@@ -40,13 +40,3 @@ def filled(rows: Rows, gaps: Sequence[Span], filler: float) -> Rows:
         return values
 
     return Rows(rows.shape, rows.dtype, read) if gaps else rows
-
-
-def merged(gaps: Sequence[Span]) -> list[Span]:
-    whole: list[Span] = []
-    for start, stop in sorted(gaps):
-        if whole and start <= whole[-1][1]:
-            whole[-1] = (whole[-1][0], max(stop, whole[-1][1]))
-        elif start < stop:
-            whole.append((start, stop))
-    return whole

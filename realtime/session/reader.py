@@ -1,6 +1,6 @@
 """Opens a session folder, finished or not, without reading its samples."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -8,7 +8,7 @@ import numpy as np
 from drivers.device import StreamInfo
 from drivers.errors import MyoloopError
 from drivers.force import raw
-from drivers.recording import Recording, Span, runs
+from drivers.recording import Recording, Span, joined, runs
 from drivers.rows import FileBytes, Rows, stored_rows
 from realtime.force import ForceScale
 from realtime.session.checksums import synced_bytes
@@ -26,7 +26,7 @@ from realtime.session.header import (
 from realtime.session.trials import trials_from_events
 from realtime.storage import is_locked
 
-__all__ = ["joined", "latest_scale", "read_events", "read_raw_force", "read_session", "stored_frames"]
+__all__ = ["latest_scale", "read_events", "read_raw_force", "read_session", "stored_frames"]
 
 
 def read_session(folder: Path) -> Recording:
@@ -126,17 +126,6 @@ def _before_unwritten_blocks(folder: Path, stream: StreamInfo, samples: int, gap
         if not any(first <= start and stop <= after for first, after in known):
             return max(start - 1, synced)  # the zeros may begin inside the row before
     return samples
-
-
-def joined(spans: Iterable[Span]) -> tuple[Span, ...]:
-    """In order, with those that touch made one, and empty ones left out."""
-    merged: list[Span] = []
-    for start, stop in sorted(spans):
-        if merged and start <= merged[-1][1]:
-            merged[-1] = (merged[-1][0], max(stop, merged[-1][1]))
-        elif start < stop:
-            merged.append((start, stop))
-    return tuple(merged)
 
 
 def _notices(folder: Path, events: list[Event], damaged_lines: list[int], samples: int, fs: float) -> Iterator[str]:

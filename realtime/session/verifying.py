@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from drivers.errors import MyoloopError
-from drivers.recording import Span
+from drivers.recording import Span, joined, outside
 from realtime.session.checksums import CHUNK_BYTES, Checksum, read_checksums
 from realtime.session.events import Event, ending, read_events
 from realtime.session.header import (
@@ -22,7 +22,7 @@ from realtime.session.header import (
     is_session,
     read_header,
 )
-from realtime.session.reader import joined, read_session
+from realtime.session.reader import read_session
 
 CHECKED_FILES = (HEADER_FILE, EVENTS_FILE, SIGNALS_FILE, FORCE_FILE, RAW_FORCE_FILE)
 
@@ -75,7 +75,7 @@ def verify_session(folder: str | Path, progress: Callable[[float, str], None] | 
         wrong = joined(_mismatches(path, [entry for entry in own if entry.stop <= size], progress))
         damage += [f"{name} differs from what was recorded within {where(name, span)}." for span in wrong]
         gaps = [(a * row_bytes[name], b * row_bytes[name]) for a, b in recording.gaps] if name in row_bytes else []
-        for span in _uncovered([(entry.start, entry.stop) for entry in own] + gaps, size):
+        for span in outside([(entry.start, entry.stop) for entry in own] + gaps, size):
             if closed or span[0] < checked_to:
                 damage.append(f"{name} has no checksum for {where(name, span)}.")
             elif name == SIGNALS_FILE:
@@ -106,8 +106,3 @@ def _mismatches(path: Path, entries: list[Checksum], progress: Callable[[float, 
                 crc = zlib.crc32(file.read(min(CHUNK_BYTES, entry.stop - start)), crc)
             if crc != entry.crc32:
                 yield entry.start, entry.stop
-
-
-def _uncovered(spans: list[Span], size: int) -> list[Span]:
-    edges = [0, *(min(edge, size) for span in joined(spans) for edge in span), size]
-    return [(start, stop) for start, stop in zip(edges[::2], edges[1::2], strict=True) if start < stop]

@@ -17,15 +17,15 @@ from offline.editing.edits import Edit
 from offline.editing.history import History
 from offline.editing.log import FILE_NAME as EDITS_FILE
 from offline.editing.relocation import relocate, require_fit
-from offline.formats.imported import imported_result
+from offline.formats.imported import IMPORTED, imported_result
 from offline.formats.opening import open_recording, recording_of
 from offline.result import Result, is_result, load_result, save_result
 from offline.session_results import latest_result_folder, next_result_folder, results_home
+from realtime.storage import safe_name
 
-from ...places import data_folder, safe_name
+from ...places import data_folder
 from .opened import Opened
 
-IMPORTED = "imported"
 RESULT_FILES = ("result.json", "spikes.tsv", "units.tsv", "filters.npz", "action_potentials.npz", EDITS_FILE)
 
 

@@ -22,8 +22,8 @@ from realtime.protocol.files import SHIPPED, build_protocol, own_folder, protoco
 from realtime.protocol.plan import Protocol
 from realtime.protocol.segments import Segment
 from realtime.protocol.steps import STEP_KINDS
+from realtime.storage import safe_name
 
-from ...places import safe_name
 from ..controls import button, label, row
 from ..feedback.scene import clock_text
 from .preview import Preview

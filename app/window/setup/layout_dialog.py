@@ -17,10 +17,10 @@ from PySide6.QtWidgets import (
 
 from drivers.errors import MyoloopError
 from drivers.grids import Grid, Placement
+from realtime.storage import safe_name
 from realtime.text.files import read_text
 
 from ...own_grids import PITCH_MM, parse_layout, save_own_grid
-from ...places import safe_name
 from ..controls import button, label, row, say
 from ..plots.grid_map import GridMap
 

@@ -4,11 +4,10 @@ import numpy as np
 import pyqtgraph as pg
 from PySide6.QtCore import QRectF, Qt
 
-from drivers.recording import Span
+from drivers.recording import outside
 from offline.editing.cleaning import between
 from offline.editing.quality import rates
 from offline.editing.state import NO_SAMPLES
-from realtime.session.reader import joined
 
 from ...plots.axes import FORCE_LABELS
 from ...style import BLUE, INK, MUTED, PANEL, PAPER, unit_colour
@@ -59,7 +58,7 @@ class SourcePlot(TimePlot):
     def draw(self, document: Document, session: EditingSession) -> None:
         self.follow_view(document)
         (start, stop), fs, unit, source = self.view.span, self.view.fs, session.unit, session.source
-        self._unsearched.show_spans(_outside(document.editor.state.spans, self.view.samples), self.view.span, fs)
+        self._unsearched.show_spans(outside(document.editor.state.spans, self.view.samples), self.view.span, fs)
         rows, levels = envelope(source.values[start:stop] if source else np.empty(0), self.columns)
         self._curve.setData((start + rows) / fs, np.clip(levels * np.abs(levels), BOTTOM, TOP))
         self._note.setText("" if source else _why_no_source(session))
@@ -185,11 +184,6 @@ class RasterPlot(TimePlot):
         self._image.setImage(image.reshape(-1, self.columns, 4), levels=None, autoLevels=False)
         self._image.setRect(QRectF(start / fs, -0.4, self.view.length / fs, len(order)))
         self.setYRange(-0.7, len(order) - 0.3, padding=0)
-
-
-def _outside(spans: tuple[Span, ...], samples: int) -> list[Span]:
-    edges = [0, *(edge for span in joined(spans) for edge in span), samples]
-    return list(zip(edges[::2], edges[1::2], strict=True))
 
 
 def _why_no_source(session: EditingSession) -> str:
