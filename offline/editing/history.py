@@ -90,7 +90,7 @@ class History:
             result = replace(result, recording_path=self._found_at)
         if result is None or not self.digest:
             return result
-        units = tuple(unit.unit for unit in state.units.values() if not unit.flagged)
+        units = state.analysed_units
         flagged = [str(unit.id) for unit in state.units.values() if unit.flagged]
         notices = []
         if count := sum(bool(edit.units) and edit.operation != "skip" for edit in self.done):

@@ -52,6 +52,11 @@ class State:
         units = {unit.id: EditedUnit(replace(unit, spikes=np.unique(unit.spikes))) for unit in result.units}
         return cls(units, result.spans, next_id=max(units, default=-1) + 1)
 
+    @property
+    def analysed_units(self) -> tuple[Unit, ...]:
+        """All but the flagged."""
+        return tuple(unit.unit for unit in self.units.values() if not unit.flagged)
+
     @cached_property
     def fingerprint(self) -> str:
         """Of all that an analysis sees."""

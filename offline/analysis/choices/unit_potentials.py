@@ -101,7 +101,7 @@ class UnitAverages:
 
 
 def unit_electrodes(
-    recording: Recording, choices: Choices, unit: Unit, units: Sequence[Unit] = (), settings: UnitSettings | None = None
+    recording: Recording, choices: Choices, unit: Unit, units: Sequence[Unit], settings: UnitSettings | None = None
 ) -> tuple[int, ...]:
     """The channels on which the unit's velocity is measured, when analysed among `units`; empty if none will do."""
     return UnitAverages(recording, choices, units, settings or UnitSettings()).electrodes(unit)

@@ -102,7 +102,8 @@ def test_the_hold_and_the_electrodes_of_a_ramp(ramp):
     (found,) = choices.contractions
     assert found.kind == "trapezoid" and np.divide(found.hold, FS) == pytest.approx((4, 10), abs=0.2)
     assert (
-        min(choices.cv_electrodes[0]) >= 4 and min(unit_electrodes(ramp.recording, choices, ramp.result.units[0])) >= 4
+        min(choices.cv_electrodes[0]) >= 4
+        and min(unit_electrodes(ramp.recording, choices, ramp.result.units[0], ramp.result.units)) >= 4
     )
     triangle = with_force(ramp, lambda f: np.interp(np.arange(len(f)) / FS, (1, 7, 13), (0, 50, 0)))
     assert automatic_choices(triangle).contractions[0].hold is None

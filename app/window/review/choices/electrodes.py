@@ -113,7 +113,9 @@ class Electrodes(QWidget):
                 self._session.correct({self._key: self.map.between(corner, channel)}, summary)
 
     def _unit_electrodes(self, unit: EditedUnit) -> tuple[int, ...]:
-        asked, choices, recording = (unit, self._choices), self._choices, self._session.editor.recording
+        """Among the units that an analysis takes, since theirs are subtracted from this one's average."""
+        choices, recording, state = self._choices, self._session.editor.recording, self._session.editor.state
+        asked = unit, choices, state.fingerprint
         if self._of_unit[0] != asked and recording:
             self._of_unit = asked, ()
 
@@ -121,8 +123,9 @@ class Electrodes(QWidget):
                 self._of_unit = asked, channels
                 self.changed.emit()
 
+            units = state.analysed_units
             self._background.drop()
-            self._background.run(lambda: unit_electrodes(recording, choices, unit.unit), found)
+            self._background.run(lambda: unit_electrodes(recording, choices, unit.unit, units), found)
         return self._of_unit[1]
 
     def _list_targets(self) -> None:
