@@ -41,10 +41,15 @@ def setup_names() -> list[str]:
 
 
 def setup_path(name_or_file: str) -> Path:
-    """Where a set-up is, or would be saved."""
-    name = name_or_file.strip()
-    if name.casefold().endswith(".json"):
-        return Path(name)
+    """Where a set-up is, or would be saved. What ends in .json is a file, unless a saved set-up has that name."""
+    text = name_or_file.strip()
+    is_file = text.casefold().endswith(".json") and text not in setup_names()
+    return Path(text) if is_file else _path_by_name(text)
+
+
+def _path_by_name(name: str) -> Path:
+    """Always in the folder of set-ups, whatever the name."""
+    name = name.strip()
     if not 0 < len(name) <= LONGEST_NAME:
         raise MyoloopError(f"A set-up needs a name of 1 to {LONGEST_NAME} characters, such as 'Ankle rig'. Enter one.")
     folder = setups_folder()
@@ -72,7 +77,7 @@ def load_setup(name_or_file: str) -> SetUp:
 
 
 def save_setup(setup: SetUp, name_or_file: str | None = None) -> Path:
-    path = setup_path(name_or_file or setup.name)
+    path = setup_path(name_or_file) if name_or_file else _path_by_name(setup.name)
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         if path.exists():
@@ -85,7 +90,7 @@ def save_setup(setup: SetUp, name_or_file: str | None = None) -> Path:
 
 def delete_setup(name: str) -> Path:
     """A calibration takes a while to repeat, so the file is only set aside. Returns where it now is."""
-    path = setup_path(name)
+    path = _path_by_name(name)
     try:
         return path.replace(path.with_suffix(".deleted"))
     except OSError as error:

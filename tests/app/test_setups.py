@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from app.cli.setups import recall
 from app.own_grids import layout_text, parse_layout
-from app.setups import SetUp, delete_setup, load_setup, save_setup, setup_names
+from app.setups import SetUp, delete_setup, load_setup, save_setup, setup_names, setups_folder
 from drivers.device import DeviceSettings
 from drivers.errors import MyoloopError
 from drivers.grids import DECOMPOSITION, MONITORING, VELOCITY, Placement, grid_codes, grids_for, load_grid
@@ -114,3 +114,10 @@ def test_a_calibration_from_a_table_reaches_the_recording(myoloop, refused, tmp_
         200
     )
     assert "7 of 8 channels are good.\nFlat: channel 3. Reseat" in myoloop("check", session.path)[1]
+
+
+def test_a_name_is_never_taken_for_a_path():
+    name = "../rig.json"
+    assert save_setup(SetUp(name=name)).parent == setups_folder()
+    assert load_setup(name).name == name
+    assert delete_setup(name).parent == setups_folder()
