@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -164,7 +164,7 @@ class ProtocolRunner:
         segment = self.segments[ended.position]
         if ended.status == "accepted" and not segment.sets_mvc:
             self._emit("trial_revised", self._now, trial=ended.trial, status="rejected", reason=REPEATED)
-            self._ended, self._result = Ended(ended.trial, ended.position, ended.sample, "rejected"), None
+            self._ended, self._result = replace(ended, status="rejected"), None
         self._leave("interrupted", REPEATED, again=True)
         self._go_to(ended.position, max(segment.retry_rest_s - (self._now - ended.sample) / self._fs, 0.0))
 
@@ -212,6 +212,8 @@ class ProtocolRunner:
                 case "trial_ended":
                     self._remember(event["trial"], event["sample"], event["status"], event.get("measures", {}))
                     self.position += not event.get("again", event["status"] != "accepted")
+                case "trial_revised" if self._ended:  # Repeat, pressed in a pause, is followed by no other event
+                    self.position, self._ended = self._ended.position, replace(self._ended, status="rejected")
                 case "force_scale":
                     self.scale = ForceScale.model_validate(event["scale"])
                 case "mvc_given":

@@ -198,6 +198,19 @@ def test_a_restored_run_goes_on_where_the_log_ends(start):
     assert "differ by 16.7%" in second.of("notice", "message")[0]
 
 
+def test_a_repeat_asked_for_in_a_pause_outlasts_a_crash(start):
+    steps = (RAMP, {"kind": "mvc"})
+    ramp = {"trial": 0, "position": 0, "sample": 100}
+    events = [
+        {"kind": "trial_started", **ramp},
+        {"kind": "trial_ended", "status": "accepted", **ramp},
+        {"kind": "trial_revised", "status": "rejected", "trial": 0, "sample": 200},
+    ]
+    run = start(*steps)
+    run.runner.restore(events, 9000)
+    assert run.runner.position == 0
+
+
 @pytest.mark.parametrize(
     ("fault", "reason"),
     [("countermovement", "countermovement"), ("pretension", "pre-tension"), ("slow", "too slow"), ("weak", "short")],
