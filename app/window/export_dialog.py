@@ -75,7 +75,10 @@ class ExportDialog(QDialog):
                 float(f.text().replace(",", ".")) if f.text().strip() else None for f in (self.start, self.stop)
             )
         except ValueError:
-            say(self.message, "From and to must be seconds. Type numbers, or leave them empty.", "problem")
+            say(self.message, "From and to must be seconds. Type numbers, or leave them empty.", "warning")
+            return
+        if not self.place.text().strip():
+            say(self.message, "The export needs a folder. Type or choose one.", "warning")
             return
         recording = self._opened.recording
         self.job = self._worker.submit(
@@ -101,7 +104,7 @@ class ExportDialog(QDialog):
             say(self.message, "\n".join([f"Wrote {value['path']}, with {value['units']} units.", *value["notices"]]))
             self._suggest()
         else:
-            say(self.message, self.job.message, "problem" if self.job.state == "failed" else "hint")
+            say(self.message, self.job.message, "warning" if self.job.state == "failed" else "hint")
         if self.job.state != "running":
             self._timer.stop()
             self.bar.hide()

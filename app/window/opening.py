@@ -134,7 +134,7 @@ class FileQuestions(QDialog):
                 options = answers if has_rate else answers | {"fs": PROVISIONAL_FS}
                 self.recording, self._asked = _open_patiently(self.recording.path, options), answers
         except MyoloopError as error:
-            say(self.message, str(error), "problem")
+            say(self.message, str(error), "warning")
             return False
         self._draw(has_rate)
         # The notices end by naming a command-line option, and here there is a field instead.

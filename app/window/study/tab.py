@@ -65,7 +65,7 @@ class StudyTab(QWidget):
             out = out or default_out(study.folder)
             self._states = study_states(study, out)
         except (MyoloopError, OSError) as error:
-            say(self.message, str(error), "problem")
+            say(self.message, str(error), "warning")
             return
         self.folder, self.out = study.folder, out
         subjects = len({entry.subject for entry in study.entries})
@@ -95,9 +95,9 @@ class StudyTab(QWidget):
             self._worker.close()
             self.open_study(self.folder, self.out)
             if job.state != "done":
-                say(self.message, job.message, "problem" if job.state == "failed" else "hint")
+                say(self.message, job.message, "warning" if job.state == "failed" else "hint")
             elif job.value["failures"]:
-                say(self.message, f"{job.value['failures']} recordings failed; the list says why.", "problem")
+                say(self.message, f"{job.value['failures']} recordings failed; the list says why.", "warning")
             else:
                 say(self.message, " ".join(job.value["findings"][:3]))
 
@@ -133,7 +133,7 @@ class StudyTab(QWidget):
             say(
                 self.message,
                 "A session is being recorded, and needs the computer. Process the study afterwards.",
-                "problem",
+                "warning",
             )
         else:
             self.job = self._worker.submit(JOB, folder=str(self.folder), out=str(self.out))
