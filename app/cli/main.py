@@ -35,10 +35,8 @@ def run(arguments: Sequence[str]) -> int:
         elif isinstance(error, MyoloopError):
             message, code = str(error), 1
         elif isinstance(error, OSError):
-            message, code = (
-                f"{error.filename or 'A file'}: {error.strerror}. Check the path, its permissions and the disk.",
-                1,
-            )
+            cause = f"{error.filename or 'A file'}: {error.strerror or error}"
+            message, code = f"{cause}. Check the path, its permissions and the disk.", 1
         else:
             raise
         print("myoloop:", " ".join(message.split()), file=sys.stderr)

@@ -6,7 +6,7 @@ import struct
 import tarfile
 import zipfile
 import zlib
-from dataclasses import replace
+from dataclasses import fields, replace
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -36,6 +36,9 @@ def open_recording(path: str | Path, **options: Any) -> Recording:
 
     `path` may also be a result, or a folder that holds just one recording.
     """
+    known = [field.name for field in fields(ReadOptions)]
+    if unknown := sorted(options.keys() - set(known)):
+        raise MyoloopError(f"A recording has no option '{unknown[0]}'. Use one of: {', '.join(known)}.")
     path, read_options = Path(path), ReadOptions(**options)
     if not path.exists():
         raise MyoloopError(f"{path} does not exist. Check the path.")

@@ -95,8 +95,8 @@ def test_no_unit_is_a_result(tmp_path, myoloop):
     [
         (None, "does not exist"),
         (b"", "empty"),
-        (b"\x89PNG\r\n\x1a\n\0\0", "not a recording"),
-        (b"MATLAB 5.0", "cut short"),
+        (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR\0\0\0\1\0\0\0\1", "not a recording"),
+        (b"MATLAB 5.0 MAT-file", "cut short"),
         (b"PK\3\4", "cut short"),
     ],
 )
@@ -106,6 +106,10 @@ def test_an_unreadable_file_gets_one_line(tmp_path, refused, content, cause):
     assert cause in refused("decompose", tmp_path / "file", "--out", tmp_path / "r")
     assert cause in refused(tmp_path / "file")
     assert not (tmp_path / "r").exists()
+
+
+def test_an_unknown_option_of_a_replay_gets_one_line(refused, short_file):
+    assert "no option 'speeed'" in refused("--replay", short_file, "--set", "speeed=2")
 
 
 def test_nothing_is_overwritten(tmp_path, refused):
