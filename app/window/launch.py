@@ -17,12 +17,14 @@ from drivers.errors import MyoloopError
 from drivers.resource_files import RESOURCES
 from offline.formats.opening import open_recording
 from offline.formats.options import MissingRate
-from offline.result import is_result, load_result
+from offline.result import load_result
+from offline.tracking.store import is_tracking
 from realtime.decoding.filter_bank import load_filters
 from realtime.logs import start_log
 
 from ..setups import SetUp
 from .main_window import MainWindow
+from .review.document import is_study, result_folder_of
 from .style import apply_style
 
 log = logging.getLogger(__name__)
@@ -65,13 +67,13 @@ def open_window(
 
 def _check_inputs(settings: DeviceSettings, path: Path | None, filters: Path | None) -> None:
     """Bad arguments end in one line on the terminal, before any window opens."""
-    if path and is_result(path):
-        load_result(path)
-    elif path:
+    if path and (result := result_folder_of(path)):
+        load_result(result)
+    elif path and not (is_tracking(path) or is_study(path)):
         with suppress(MissingRate):  # the window asks for it
             open_recording(path)
     if settings.replay:
-        open_recording(settings.replay, **settings.options)
+        open_recording(settings.replay, **{name: value for name, value in settings.options.items() if name != "loop"})
     if filters:
         load_filters(filters)
     if sys.platform == "linux" and not {"DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM"} & os.environ.keys():

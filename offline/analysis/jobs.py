@@ -14,11 +14,20 @@ def analyze_job(
     settings: dict[str, Any] | None = None,
     needle: str | None = None,
     histology: str | None = None,
+    edits: str | None = None,
     previews: bool = False,
     read_options: dict[str, Any] | None = None,
 ) -> dict[str, Any]:
     chosen = settings_from(settings or {})
     analysis = analyze(
-        path, out, chosen, progress, needle=needle, histology=histology, previews=previews, **read_options or {}
+        path,
+        out,
+        chosen,
+        progress,
+        needle=needle,
+        histology=histology,
+        edits=edits,
+        previews=previews,
+        **read_options or {},
     )
     return {"folder": out, "units": len(analysis.source.units), "notices": analysis.notices}

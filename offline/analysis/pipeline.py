@@ -25,15 +25,17 @@ def measure(
     *,
     needle: str | Path | None = None,
     histology: str | Path | None = None,
+    edits: str | Path | None = None,
     **read_options: Any,
 ) -> Analysis:
     """Every measure that the recording allows. Writes nothing.
 
     `path` is a result, a session or any recording; edits made in Review are applied. `needle` is a table of
-    discharge times to use as the units, and `histology` one of fibre types and areas.
+    discharge times to use as the units, and `histology` one of fibre types and areas. `edits` is the folder in
+    which Review kept the corrections of a read-only recording with no result.
     """
     samples = None if histology is None else read_histology(histology)
-    return measure_source(open_source(path, settings, needle, progress, **read_options), samples, progress)
+    return measure_source(open_source(path, settings, needle, progress, edits, **read_options), samples, progress)
 
 
 @threadpool_limits.wrap(limits=1)
@@ -50,6 +52,7 @@ def analyze(
     *,
     needle: str | Path | None = None,
     histology: str | Path | None = None,
+    edits: str | Path | None = None,
     previews: bool = False,
     **read_options: Any,
 ) -> Analysis:
@@ -62,7 +65,9 @@ def analyze(
 
     out = Path(out)
     require_unused(out)
-    analysis = measure(path, settings, part_of(progress, 0, 2), needle=needle, histology=histology, **read_options)
+    analysis = measure(
+        path, settings, part_of(progress, 0, 2), needle=needle, histology=histology, edits=edits, **read_options
+    )
     tables = list(analysis.tables.values())
     write_report(out, *title_of(analysis), sections_of(analysis), tables, part_of(progress, 1, 2), previews)
     source = analysis.source

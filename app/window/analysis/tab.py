@@ -28,13 +28,6 @@ TASKS = {
 INVITATION = "Press Analyse for the measures of force, EMG and motor units,\nand a report with its tables and figures."
 
 
-def _shelf(opened: Opened) -> Path:
-    """Where analyses are kept: beside a recording's results, or in a result that lives elsewhere."""
-    if opened.edits_folder.resolve().parent == opened.home.resolve() / "results":
-        return opened.home / "analyses" / opened.edits_folder.name
-    return opened.edits_folder / "analyses"
-
-
 class AnalysisTab(QWidget):
     def __init__(self, controller: SessionController) -> None:
         super().__init__()
@@ -138,7 +131,7 @@ class AnalysisTab(QWidget):
     def _show_latest(self) -> None:
         self.folder, self._record = None, {}
         try:
-            if self._opened and (folder := latest_analysis(_shelf(self._opened))):
+            if self._opened and (folder := latest_analysis(self._opened.analyses_folder)):
                 self._record = load_record(folder)
                 self.viewer.show_folder(folder)
                 self.folder = folder
@@ -167,11 +160,12 @@ class AnalysisTab(QWidget):
             self.job = self._controller.worker.submit(
                 ANALYZE,
                 path=str(opened.path),
-                out=str(next_analysis(_shelf(opened))),
+                out=str(next_analysis(opened.analyses_folder)),
                 settings=settings.model_dump(mode="json"),
                 needle=self.needle.path,
                 histology=self.histology.path,
                 previews=True,
+                edits=None if opened.result_folder else str(opened.edits_folder),
                 read_options=None if opened.result_folder else dict(opened.recording.read_options),
             )
         self.refresh()

@@ -5,6 +5,7 @@ import os
 import shutil
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -17,6 +18,7 @@ from offline.editing.edits import Edit
 from offline.editing.history import History
 from offline.editing.log import FILE_NAME as EDITS_FILE
 from offline.editing.relocation import relocate, require_fit
+from offline.formats.detection import recordings_in
 from offline.formats.imported import IMPORTED, imported_result
 from offline.formats.opening import open_recording, recording_of
 from offline.result import Result, is_result, load_result, save_result
@@ -24,7 +26,7 @@ from offline.session_results import latest_result_folder, next_result_folder, re
 from realtime.storage import safe_name
 
 from ...places import data_folder
-from .opened import Opened
+from .opened import Opened, analyses_folder
 
 RESULT_FILES = ("result.json", "spikes.tsv", "units.tsv", "filters.npz", "action_potentials.npz", EDITS_FILE)
 
@@ -74,6 +76,11 @@ def result_folder_of(path: Path) -> Path | None:
     """A result may be opened by any of its files, as a file dialog cannot choose a folder."""
     folder = path.parent if path.name in RESULT_FILES else path
     return folder.resolve() if is_result(folder) else None
+
+
+def is_study(path: Path) -> bool:
+    """A folder of several recordings."""
+    return path.is_dir() and len(list(islice(recordings_in(path), 2))) > 1
 
 
 def open_with_latest(recording: Recording) -> Document:
@@ -158,9 +165,8 @@ def _document(history: History, recording: Recording | None, origin: Path | None
         results.append(origin)
     told = history.untouched or recording
     notices += told.notices if told else ()
-    return Document(
-        Editor(history, recording), home, origin, tuple(results), force, unit, notices, _analysed_digest(history.folder)
-    )
+    analysed = _analysed_digest(analyses_folder(history.folder, home))
+    return Document(Editor(history, recording), home, origin, tuple(results), force, unit, notices, analysed)
 
 
 def _analysed_digest(folder: Path) -> str | None:

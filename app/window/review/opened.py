@@ -16,3 +16,14 @@ class Opened:
     edits_folder: Path
     home: Path  # where outputs may be written; it may not exist yet
     digest: str  # of the edits
+
+    @property
+    def analyses_folder(self) -> Path:
+        return analyses_folder(self.edits_folder, self.home)
+
+
+def analyses_folder(edits_folder: Path, home: Path) -> Path:
+    """Where analyses are kept: beside a recording's results, or in a result that lives elsewhere."""
+    if edits_folder.resolve().parent == home.resolve() / "results":
+        return home / "analyses" / edits_folder.name
+    return edits_folder / "analyses"

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from functools import partial
-from itertools import islice
 from pathlib import Path
 
 from PySide6.QtCore import Qt
@@ -10,7 +9,6 @@ from PySide6.QtWidgets import QFileDialog, QMenu, QStackedWidget, QTabBar, QVBox
 
 from drivers.errors import MyoloopError
 from drivers.recording import Recording
-from offline.formats.detection import recordings_in
 from offline.formats.opening import open_recording
 from offline.result import Result
 from offline.tracking.store import is_tracking
@@ -101,7 +99,7 @@ class ReviewPage(QWidget):
             self._open(partial(documents.open_result, folder))
         elif is_session(path):
             self._open(lambda: documents.open_with_latest(open_recording(path)))
-        elif path.is_dir() and len(list(islice(recordings_in(path), 2))) > 1:
+        elif documents.is_study(path):
             self.show_tab("Study")
             self.hosts["Study"].call("open_study", path)
         elif recording := open_asking(self, path):

@@ -111,11 +111,15 @@ def open_source(
     settings: AnalysisSettings | None = None,
     needle: str | Path | None = None,
     progress: Progress = silent,
+    edits: str | Path | None = None,
     **read_options: Any,
 ) -> Source:
-    """`path` is a result, a session or any recording. A reviewer's edits and corrections are applied."""
+    """`path` is a result, a session or any recording. A reviewer's edits and corrections are applied.
+
+    `edits` is the folder with the corrections of a recording that has no result, if they are not kept beside it.
+    """
     opened = open_with_units(path, **read_options)
-    edits = opened.folder or results_home(opened.recording.path)
-    digest = edits_digest(edits)
-    source = source_of(opened.recording, opened.result, settings, load_corrections(edits), needle, progress)
+    folder = Path(opened.folder or edits or results_home(opened.recording.path))
+    digest = edits_digest(folder)
+    source = source_of(opened.recording, opened.result, settings, load_corrections(folder), needle, progress)
     return replace(source, folder=opened.folder, digest=digest)

@@ -4,6 +4,7 @@ import shutil
 
 from PySide6.QtGui import QDesktopServices
 
+from app.window.review.document import open_result
 from app.window.style import BLUE
 from offline.result import load_result
 
@@ -53,3 +54,4 @@ def test_analyse_show_go_stale_and_open_the_report(
     until(lambda: tab.status.text().startswith("Up to date"))
     tab.form.items["units.band_sd"].setText(1, "2")
     until(lambda: "other settings" in tab.status.text())
+    assert open_result(folder).analysed_digest == review.opened.digest  # what marks the tab stale after reopening

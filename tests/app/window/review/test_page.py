@@ -7,12 +7,17 @@ import pytest
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QWidget
 
+from app.window import launch
 from app.window.review import document as documents
 from app.window.review.choices.traces import emg_traces
 from app.window.style import INK
+from drivers.device import DeviceSettings
 from drivers.errors import MyoloopError
 from drivers.rows import Rows
-from offline.editing import edits_digest, load_corrections, load_edited
+from offline.analysis.inputs.source import open_source
+from offline.editing import Editor, edits_digest, load_corrections, load_edited
+from offline.editing.history import History
+from offline.formats.opening import open_recording
 from offline.result import load_result
 
 FS, LEFT = 2048, Qt.MouseButton.LeftButton
@@ -115,6 +120,22 @@ def test_a_read_only_result_is_edited_in_a_copy(stored):
     documents.open_result(folder).editor.flag(1)
     assert list(documents.open_result(folder).opened().result.trains) == [2, 3, 4]
     assert documents.writable(folder) or files_in(folder) == before
+
+
+def test_the_command_lets_through_whatever_review_opens(stored, tmp_path, short_file):
+    for name in ("S1", "S2"):
+        (tmp_path / "study" / name).mkdir(parents=True)
+        shutil.copy(short_file, tmp_path / "study" / name)
+    for path in (tmp_path / "study", stored() / "result.json"):
+        launch._check_inputs(DeviceSettings(replay=str(short_file), options={"loop": True}), path, None)
+    with pytest.raises(MyoloopError, match="does not exist"):
+        launch._check_inputs(DeviceSettings(), tmp_path / "nothing", None)
+
+
+def test_corrections_kept_away_from_a_recording_reach_its_analysis(short_file, tmp_path):
+    Editor(History(tmp_path, None), open_recording(short_file)).correct({"masked_channels": [7]})
+    source = open_source(short_file, edits=tmp_path)
+    assert (source.choices.masked_channels, source.digest) == ((7,), edits_digest(tmp_path))
 
 
 def test_a_failed_opening_says_why_and_keeps_what_was_open(review, stored, tmp_path, show, qtbot):
