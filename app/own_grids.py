@@ -51,7 +51,7 @@ def save_own_grid(grid: Grid) -> Path:
 
 def _rows(text: str) -> tuple[tuple[int | None, ...], ...]:
     delimiter = next((mark for mark in "\t;," if mark in text), None)
-    rows = []
+    rows: list[list[int | None]] = []
     for line_number, line in enumerate(text.splitlines(), start=1):
         cells = [cell.strip().strip('"').strip() for cell in line.split(delimiter)]
         if not any(cells) or cells[0].startswith(("# ", "sep=")):

@@ -85,16 +85,17 @@ class Segments(QWidget):
     def __init__(self, options: Mapping[str, Any], on_change: Callable[[], object] | None = None) -> None:
         super().__init__()
         self._values, self._group = list(options.values()), QButtonGroup(self)
-        self.buttons = {text: QPushButton(text, checkable=True) for text in options}
+        self.buttons = {text: QPushButton(text) for text in options}
         layout = row(*self.buttons.values())
         layout.setContentsMargins(0, 0, 0, 0)
         layout.setSpacing(0)
         self.setLayout(layout)
         for index, each in enumerate(self.buttons.values()):
             each.setProperty("segment", {0: "first", len(options) - 1: "last"}.get(index, "middle"))
+            each.setCheckable(True)
             each.setChecked(index == 0)
             self._group.addButton(each, index)
-        self._group.idToggled.connect(lambda _, down: down and self.changed.emit())
+        self._group.idToggled.connect(lambda _, down: self.changed.emit() if down else None)
         if on_change:
             self.changed.connect(lambda: on_change())
 

@@ -56,7 +56,7 @@ def _open_patiently(path: Path, options: dict[str, Any]) -> Recording:
     """Parsing a text file takes a while, and the window keeps painting meanwhile."""
     with ThreadPoolExecutor(1) as thread:
         future, loop, timer = thread.submit(open_recording, path, **options), QEventLoop(), QTimer()
-        timer.timeout.connect(lambda: future.done() and loop.quit())
+        timer.timeout.connect(lambda: loop.quit() if future.done() else None)
         timer.start(15)
         QApplication.setOverrideCursor(Qt.CursorShape.BusyCursor)
         loop.exec(QEventLoop.ProcessEventsFlag.ExcludeUserInputEvents)

@@ -34,7 +34,7 @@ def extras_text(recording: Recording, unit_ids: list[int], uv_per_value: float =
     """Plain ASCII, which every container keeps intact."""
     own = {"unit_ids": tuple(unit_ids), "uv_per_value": uv_per_value}
     shared = {name: getattr(recording, name) for name in Extras.model_fields.keys() - {"format", "version", *own}}
-    return json.dumps(json.loads(Extras(**own, **shared).model_dump_json()))
+    return json.dumps(json.loads(Extras.model_validate(own | shared).model_dump_json()))
 
 
 def parse_extras(path: Path, text: str) -> Extras:

@@ -153,7 +153,7 @@ class Acquisition:
 
     def status(self) -> dict[str, Any]:
         writer = self.writer
-        status = {
+        status: dict[str, Any] = {
             "sample": self.next_sample,
             "origin": self.origin,
             "lost": self.lost,

@@ -115,7 +115,11 @@ def _force_counts(folder: Path, stream: StreamInfo, samples: int, closed: bool) 
 
 def _zero_runs(folder: Path, stream: StreamInfo, start: int, stop: int) -> list[Span]:
     chunks = stored_frames(folder, stream, stop).stretch(start, stop).blocks()
-    return [(start + first + a, start + first + b) for first, rows in chunks for a, b in runs(~rows.any(axis=1))]
+    return [
+        (start + first + a, start + first + b)
+        for first, rows in chunks
+        for a, b in runs(np.count_nonzero(rows, axis=1) == 0)
+    ]
 
 
 def _before_unwritten_blocks(folder: Path, stream: StreamInfo, samples: int, gaps: list[Span]) -> int:

@@ -167,6 +167,6 @@ class Sweep(QWidget):
             painter.setPen(QColor(HAIRLINE).darker(130))
             placement = self._view.placement
             columns = placement.grid.places[self.electrodes[:, 0] - placement.first_channel, 1]
-            for index in np.flatnonzero(np.diff(columns)) + 1:
+            for index in (np.flatnonzero(np.diff(columns)) + 1).tolist():
                 y = round(area.top() + lane * index)
                 painter.drawLine(18, y, 26, y)

@@ -73,7 +73,8 @@ class LoadCellCard(Card):
         self.add_button = button("Add load", self._add_load)
         self.remove_button, self.clear_button = button("Remove", self._remove_load), button("Clear", self._clear)
         self.table_button = button("From a table…", self._choose_table)
-        self.table = QTableWidget(0, 3, showGrid=False)
+        self.table = QTableWidget(0, 3)
+        self.table.setShowGrid(False)
         self.table.horizontalHeader().setSectionResizeMode(QHeaderView.ResizeMode.Stretch)
         self.table.verticalHeader().setDefaultSectionSize(21)
         self.table.setEditTriggers(QTableWidget.EditTrigger.NoEditTriggers)
@@ -96,9 +97,9 @@ class LoadCellCard(Card):
         self.body.addWidget(self.verdict)
 
     def _add_rig(self) -> None:
-        self.lever_arm = QDoubleSpinBox(
-            maximum=100 * LEVER_ARM_M[1], decimals=1, suffix=" cm", specialValueText="None", keyboardTracking=False
-        )
+        self.lever_arm = QDoubleSpinBox(maximum=100 * LEVER_ARM_M[1], decimals=1, suffix=" cm")
+        self.lever_arm.setSpecialValueText("None")
+        self.lever_arm.setKeyboardTracking(False)
         self.lever_arm.setSingleStep(0.5)
         self.lever_arm.setToolTip("From the joint's axis to the cell. With it, force can be shown as torque.")
         self.inverted = QCheckBox("Effort reads negative: invert")
@@ -147,8 +148,8 @@ class LoadCellCard(Card):
         ready = self._engine() is not None and self._pending is None
         for widget in (self.tare_button, self.add_button):
             widget.setEnabled(ready)
-        for widget in (self.table_button, self.lever_arm, self.inverted):
-            widget.setEnabled(not recording)
+        for setting in (self.table_button, self.lever_arm, self.inverted):
+            setting.setEnabled(not recording)
         self.remove_button.setEnabled(bool(self.loads) and not recording)
         self.clear_button.setEnabled(bool(self.loads or self.cell.newtons_per_unit) and not recording)
         self.state.setText(self._state_text(engine))

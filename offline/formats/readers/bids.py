@@ -59,7 +59,7 @@ def _entities(path: Path) -> dict[str, str]:
 
 def _sidecars(path: Path, ending: str) -> list[Path]:
     """Those that apply by BIDS's inheritance, the most general first."""
-    own, found = _entities(path), []
+    own, found = _entities(path), list[Path]()
     for folder in path.absolute().parents[:4]:
         fitting = [
             other

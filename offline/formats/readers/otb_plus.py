@@ -28,7 +28,7 @@ def read_otb_plus(archive: Archive) -> Contents:
     fs, bits = number(device.get("SampleFrequency")), int(device.attrib["ad_bits"])
     width, model = int(device.attrib["DeviceTotalChannels"]), device.get("Name", "").split(";")[0].strip().casefold()
     frames, is_cut = archive.frames(name, width, _value_bytes(archive, name, width, fs) if bits > 16 else 2)
-    emg, others, notices = [], [], []
+    emg, others, notices = [], list[Channel](), []
     for adapter in device.iter("Adapter"):
         kind = adapter.get("ID", "").casefold()
         for channel in adapter.iter("Channel"):

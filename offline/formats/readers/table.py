@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from drivers.errors import MyoloopError
-from drivers.recording import runs
+from drivers.recording import Span, runs
 from drivers.rows import Rows
 from offline.formats.containers.text_rows import NumberTable
 from offline.formats.contents import Channel, Contents, column, cut_short_notice
@@ -34,7 +34,7 @@ def read_signal_table(path: Path) -> Contents:
     if not table.layout.header and rows.shape[1] > 1 and len(rows) > 16 and (np.diff(rows[:1000, 0]) > 0).all():
         names[0] = "index" if (np.diff(rows[:1000, 0]) == 1).all() else "time"
     time = next((index for index, name in enumerate(names) if TIME_NAME.fullmatch(name)), None)
-    fs, gaps = None, []
+    fs, gaps = None, list[Span]()
     if time is not None and len(rows) > 2 and (seconds := SECONDS_PER_UNIT.get(units[time].casefold())):
         fs, places, lost = _clock(path, rows[:, time] * seconds)
         rows, gaps = opened_up(rows, places, lost)
