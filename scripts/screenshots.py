@@ -24,7 +24,7 @@ PATIENCE_MS = 300_000
 
 def wait(condition: Callable[[], object]) -> None:
     loop, timer = QEventLoop(), QTimer(interval=20)
-    timer.timeout.connect(lambda: condition() and loop.quit())
+    timer.timeout.connect(lambda: loop.quit() if condition() else None)
     timer.start()
     QTimer.singleShot(PATIENCE_MS, loop, lambda: loop.exit(1))
     if loop.exec():

@@ -40,7 +40,7 @@ def _spans(times: list[str]) -> list[tuple[str, ...]]:
 def unit_counts(stratum: Stratum, order: Sequence[str]) -> Iterator[Row]:
     for point in _times(stratum, order):
         counts = [stratum.count(point, s) for s in {r["subject"] for r in stratum.rows if r["time_point"] == point}]
-        figures = _figures("one subject", units_per_subject=np.mean(counts), sd=_sd(counts))
+        figures = _figures("one subject", units_per_subject=sum(counts) / len(counts), sd=_sd(counts))
         yield stratum.labels | {"time_point": point, "subjects": len(counts), "units": sum(counts)} | figures
 
 

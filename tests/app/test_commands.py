@@ -141,5 +141,5 @@ def test_a_missing_option_gets_one_line(refused):
 
 
 def test_the_api_imports_no_qt():
-    check = "import sys, myoloop; assert myoloop.decompose and 'PySide6' not in sys.modules"
+    check = "import sys, myoloop; assert myoloop.decompose and not {'PySide6', 'matplotlib'} & sys.modules.keys()"
     assert subprocess.run([sys.executable, "-c", check]).returncode == 0

@@ -18,7 +18,6 @@ from offline.study.batch.runners import ClusterRunner, LocalRunner, Runner
 from offline.study.batch.stamps import digest, read_stamp, write_stamp
 from offline.study.batch.store import Outcome, claim, home_of, save_outcomes
 from offline.study.listing import Study, list_study
-from offline.study.report.document import report_inputs, write_study_report
 from offline.tracking.settings import TrackingSettings
 from realtime.storage import safe_name
 
@@ -58,7 +57,7 @@ def batch(
     the study's table gives its own. Call it again with the same `out` to resume, or to take up changes.
     """
     study, out = list_study(folder), Path(out).resolve()
-    parameters = {
+    parameters: dict[str, Any] = {
         "decomposition": (decomposition or DecompositionSettings()).model_dump(mode="json"),
         "tracking": (tracking or TrackingSettings()).model_dump(mode="json"),
         "imported": imported,
@@ -170,6 +169,8 @@ def _analyse_all(run: Batch, runner: Runner, progress: Progress) -> None:
 
 def _report(run: Batch, study: Study, parameters: dict[str, Any]) -> None:
     """It lies at the top of the folder, among the other steps, so its files are replaced one by one."""
+    from offline.study.report.document import report_inputs, write_study_report
+
     key, stamp = (
         digest(PROGRAM_VERSION, report_inputs(study, run.outcomes), run.notices, parameters),
         read_stamp(run.folder),

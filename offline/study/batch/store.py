@@ -65,7 +65,7 @@ def save_outcomes(out: Path, outcomes: list[Outcome], parameters: dict[str, Any]
 
 
 def _relative(path: Path | None, out: Path) -> str | None:
-    return path and (path.relative_to(out) if path.is_relative_to(out) else path).as_posix()
+    return None if path is None else (path.relative_to(out) if path.is_relative_to(out) else path).as_posix()
 
 
 @dataclass(frozen=True)

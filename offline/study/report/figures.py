@@ -51,7 +51,7 @@ def draw_agreement(stratum: Stratum, times: Sequence[str]) -> Drawing:
             continue
         plot.axline((sample.values.min(),) * 2, slope=1, color=LINE, zorder=0)
         colours = [unit_colour(number) for number in np.unique(sample.subjects, return_inverse=True)[1]]
-        plot.scatter(*sample.values.T, s=9, c=colours, linewidths=0)
+        plot.scatter(sample.values[:, 0], sample.values[:, 1], s=9, c=colours, linewidths=0)
     return drawing
 
 
