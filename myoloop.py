@@ -32,16 +32,16 @@ from offline.trains import agreement
 from realtime.calibration import fit_loads
 from realtime.decoding.decoder import Decoder
 from realtime.decoding.filter_bank import FilterBank, load_filters
-from realtime.own_packages import import_own as _import_own
 from realtime.protocol.files import Protocol, load_protocol, protocol_names, save_protocol
 from realtime.quality import assess_channels, assess_recording
 from realtime.session.reader import read_raw_force
 from realtime.session.verifying import Verification, verify_session
+from realtime.system.own_packages import import_own as _import_own
 
 if TYPE_CHECKING:
     from app.example_study import simulate_study
     from app.headless import FaultPlan, Outcome, record, resume_session, run_session
-    from app.setups import load_setup
+    from app.rig.setups import load_setup
 else:  # a user's script may well lie beside an `app` of its own
     FaultPlan = _import_own("app.headless").FaultPlan
     Outcome = _import_own("app.headless").Outcome
@@ -49,7 +49,7 @@ else:  # a user's script may well lie beside an `app` of its own
     resume_session = _import_own("app.headless").resume_session
     run_session = _import_own("app.headless").run_session
     simulate_study = _import_own("app.example_study").simulate_study
-    load_setup = _import_own("app.setups").load_setup
+    load_setup = _import_own("app.rig.setups").load_setup
 
 __all__ = [
     "AnalysisSettings",

@@ -11,8 +11,8 @@ from drivers.errors import MyoloopError
 from drivers.registry import create_device
 from drivers.replay import Replay
 from realtime.engine.server import Engine
-from realtime.logs import start_log
-from realtime.processes import claim_output
+from realtime.system.logs import start_log
+from realtime.system.processes import claim_output
 
 log = logging.getLogger("app.engine")
 

@@ -10,7 +10,7 @@ import numpy as np
 from PySide6.QtWidgets import QApplication
 
 from app.controller import SessionController
-from app.window.signals_page import SignalsPage
+from app.window.signals.page import SignalsPage
 from app.window.style import apply_style
 from drivers.device import DeviceSettings
 from drivers.grids import DEFAULT_GRID, Placement, load_grid

@@ -15,7 +15,7 @@ def doctor(
     """Check that this computer can run a session, and say how to fix what is amiss."""
     from drivers.errors import MyoloopError
 
-    from ..doctor import examine
+    from ..computer.doctor import examine
     from ..places import data_folder
 
     failed = []
@@ -30,6 +30,6 @@ def doctor(
 @commands.command()
 def shortcut() -> None:
     """Add Myoloop to the desktop's menu (Linux)."""
-    from ..desktop import install_menu_entry
+    from ..computer.desktop import install_menu_entry
 
     print(install_menu_entry())

@@ -10,7 +10,7 @@ from . import options as shared
 if TYPE_CHECKING:
     from drivers.device import DeviceSettings
 
-    from ..setups import SetUp
+    from ..rig.setups import SetUp
 
 commands = Typer()
 
@@ -25,7 +25,7 @@ def recall(name: str | None, given: "DeviceSettings") -> "tuple[DeviceSettings, 
         return given, None
     from drivers.device import DeviceSettings
 
-    from ..setups import force_source, load_setup
+    from ..rig.setups import force_source, load_setup
     from .output import show_notices
 
     setup, default = load_setup(name), DeviceSettings()
@@ -49,7 +49,7 @@ def setups(
     name: Annotated[str | None, Argument(help="The set-up to show; without it, all are listed.")] = None,
 ) -> None:
     """List the saved set-ups, or show one. They are made on the window's Set up page."""
-    from ..setups import load_setup, setup_names, setup_path, setups_folder
+    from ..rig.setups import load_setup, setup_names, setup_path, setups_folder
 
     if name is None:
         print("\n".join(setup_names()) or f"No set-up is saved in {setups_folder()}.")
@@ -80,7 +80,7 @@ def grids(
     from drivers.grids import grid_codes, load_grid, own_grid_codes
     from realtime.text.files import read_text
 
-    from ..own_grids import layout_text, parse_layout, save_own_grid
+    from ..rig.own_grids import layout_text, parse_layout, save_own_grid
 
     if add:
         if code is None or pitch_mm is None:
@@ -106,7 +106,7 @@ def calibrate(
 
     from realtime.calibration import LoadCell, fit_loads, read_loads
 
-    from ..setups import SetUp, load_setup, save_setup, setup_path
+    from ..rig.setups import SetUp, load_setup, save_setup, setup_path
 
     fit = fit_loads(read_loads(table, load_unit))
     changes = {"newtons_per_unit": fit.newtons_per_unit, "loads": fit.loads}

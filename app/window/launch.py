@@ -20,9 +20,9 @@ from offline.formats.options import MissingRate
 from offline.result import load_result
 from offline.tracking.store import is_tracking
 from realtime.decoding.filter_bank import load_filters
-from realtime.logs import start_log
+from realtime.system.logs import start_log
 
-from ..setups import SetUp
+from ..rig.setups import SetUp
 from .main_window import MainWindow
 from .review.document import is_study, result_folder_of
 from .style import apply_style

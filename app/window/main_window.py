@@ -12,8 +12,8 @@ from PySide6.QtWidgets import QMainWindow, QTabWidget, QVBoxLayout, QWidget
 
 from drivers.device import DeviceSettings
 from drivers.errors import MyoloopError
-from realtime.logs import log_folder
 from realtime.session.header import read_header
+from realtime.system.logs import log_folder
 
 from ..controller import Event, SessionController
 from ..fault_words import describe_gap
@@ -22,9 +22,9 @@ from ..places import new_session_folder
 from .controls import Banner
 from .fault_bar import FaultBar, ResumeBar
 from .review.page import ReviewPage
-from .session_page import SessionPage
-from .setup_page import SetupPage
-from .signals_page import SignalsPage
+from .session.page import SessionPage
+from .setup.page import SetupPage
+from .signals.page import SignalsPage
 from .status_bar import StatusBar
 
 FRAME_MS = 16

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from realtime.display.rms import LIVE_WINDOW_S, rms
 from realtime.engine.client import EngineClient
 from realtime.quality import ChannelQuality
-from realtime.rms import LIVE_WINDOW_S, rms
 
 ASK_EVERY_S = 0.15
 

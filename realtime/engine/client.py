@@ -18,9 +18,9 @@ from drivers.errors import DeviceError, MyoloopError
 from realtime.engine.link import Link
 from realtime.engine.rings import Ring
 from realtime.force import ForceScale
-from realtime.logs import log_folder
-from realtime.processes import reap, spawn
 from realtime.session.events import Event
+from realtime.system.logs import log_folder
+from realtime.system.processes import reap, spawn
 
 ENGINE_GONE = "The engine has stopped. What it recorded is kept; connect again to go on."
 BEAT_EVERY_S = 0.2

@@ -12,9 +12,9 @@ import numpy as np
 
 from drivers.device import Block
 from drivers.grids import VELOCITY, Placement, grids_for
+from realtime.display.muscle_state import MuscleGauge
+from realtime.display.placement import largest_potential, obstacle, read_columns
 from realtime.engine.taps import Tap
-from realtime.muscle_state import MuscleGauge
-from realtime.placement import largest_potential, obstacle, read_columns
 from realtime.quality import ChannelQuality, assess_channels
 from realtime.quality.assess import WINDOW_S
 from realtime.quality.masks import Masks

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from drivers.device import StreamInfo
+from realtime.display.rms import LIVE_WINDOW_S, rms
 from realtime.engine.rings import Ring
-from realtime.rms import LIVE_WINDOW_S, rms
 
 RATE_WINDOW_S = 0.8
 MOST_SPIKES_PER_S = 5000  # of all units together

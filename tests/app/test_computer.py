@@ -2,7 +2,7 @@ import configparser
 import shlex
 import sys
 
-from app import doctor
+from app.computer import doctor
 
 
 def test_doctor_names_each_check_and_fails_on_an_unusable_folder(myoloop, tmp_path):

@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from app.cli.setups import recall
-from app.own_grids import layout_text, parse_layout
-from app.setups import SetUp, delete_setup, load_setup, save_setup, setup_names, setups_folder
+from app.rig.own_grids import layout_text, parse_layout
+from app.rig.setups import SetUp, delete_setup, load_setup, save_setup, setup_names, setups_folder
 from drivers.device import DeviceSettings
 from drivers.errors import MyoloopError
 from drivers.grids import DECOMPOSITION, MONITORING, VELOCITY, Placement, grid_codes, grids_for, load_grid

@@ -3,10 +3,10 @@ import pytest
 from scipy.signal import butter, sosfilt
 
 from drivers.grids import Placement, load_grid
+from realtime.display.muscle_state import MuscleGauge
+from realtime.display.placement import advise, largest_potential, obstacle, read_columns
+from realtime.display.views import DOUBLE, SINGLE, DisplayFilter, View, derive, power_density
 from realtime.filters import CausalFilter
-from realtime.muscle_state import MuscleGauge
-from realtime.placement import advise, largest_potential, obstacle, read_columns
-from realtime.views import DOUBLE, SINGLE, DisplayFilter, View, derive, power_density
 
 FS = 2048
 GRID = load_grid("GR08MM1305")

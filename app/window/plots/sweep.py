@@ -7,8 +7,8 @@ from PySide6.QtCore import QRect, QRectF, Qt
 from PySide6.QtGui import QColor, QImage, QPainter, QPaintEvent
 from PySide6.QtWidgets import QWidget
 
+from realtime.display.views import DisplayFilter, View, derive
 from realtime.engine.rings import Ring
-from realtime.views import DisplayFilter, View, derive
 
 from ..style import BLUE, DISABLED, HAIRLINE, INK, MUTED, PAPER, RED
 

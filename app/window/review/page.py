@@ -17,14 +17,14 @@ from realtime.session.header import is_session
 from ...controller import Event, SessionController
 from ...places import data_folder
 from ..controls import button, choice, label, restyle, row
-from ..export_dialog import ask_export
-from ..opening import open_asking
 from . import document as documents
 from .background import Background
 from .choices.tab import RecordingTab
 from .decompose_bar import DecomposeBar
 from .document import Document
 from .editor.tab import EditorTab
+from .files.export_dialog import ask_export
+from .files.opening import open_asking
 from .keys import Command, bind
 from .one_line import OneLine
 from .opened import Opened

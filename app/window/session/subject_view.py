@@ -9,7 +9,7 @@ from ..controls import Card, label, row
 from ..feedback.painting import ScenePainter
 from ..feedback.sound_cues import SoundCues
 from ..feedback.speaker import Speaker
-from ..subject_window import SubjectWindow
+from ..feedback.subject_window import SubjectWindow
 
 MONITOR_GONE = "The subject's monitor was unplugged, so their view is now a window here."
 

@@ -20,7 +20,7 @@ from drivers.grids import Grid, Placement
 from realtime.storage import safe_name
 from realtime.text.files import read_text
 
-from ...own_grids import PITCH_MM, parse_layout, save_own_grid
+from ...rig.own_grids import PITCH_MM, parse_layout, save_own_grid
 from ..controls import button, label, row, say
 from ..plots.grid_map import GridMap
 

@@ -26,7 +26,7 @@ from realtime.engine.commands.signals import STEADY_WINDOW_S
 from realtime.engine.live import FORCE_SIGNAL
 
 from ...controller import SessionController
-from ...setups import force_source
+from ...rig.setups import force_source
 from ..controls import Card, button, choice, label, row, say
 from ..plots.axes import labelled_plot
 from ..plots.force_plot import ForcePlot

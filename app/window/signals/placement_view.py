@@ -8,8 +8,8 @@ from PySide6.QtGui import QColor, QPainter, QPaintEvent, QPen, QPolygonF
 from PySide6.QtWidgets import QHBoxLayout, QHeaderView, QTableWidget, QTableWidgetItem, QVBoxLayout, QWidget
 
 from drivers.grids import Grid
+from realtime.display.placement import ColumnReading, advise, obstacle
 from realtime.engine.client import EngineClient
-from realtime.placement import ColumnReading, advise, obstacle
 
 from ..controls import label, say
 from ..monitoring import Readings

@@ -8,8 +8,8 @@ from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QVBoxLayout, QWidget
 from scipy.signal import sosfreqz
 
+from realtime.display.views import View, derive, power_density
 from realtime.engine.rings import Ring
-from realtime.views import View, derive, power_density
 
 from ..plots.axes import labelled_plot
 from ..style import BLUE, INK, ORANGE

@@ -12,9 +12,9 @@ from offline.analysis.inputs.source import Source
 from offline.analysis.missing import Missing, or_missing
 from offline.analysis.parts.units import NO_SPACING
 from offline.analysis.table import Table
+from realtime.display.rms import rms
 from realtime.measures.innervation import InnervationZone, innervation_zone
 from realtime.measures.velocity import Velocity, conduction_velocity, travelling_signals
-from realtime.rms import rms
 
 REST_S, REST_MARGIN_S = 0.5, 0.2
 

@@ -4,8 +4,8 @@ import numpy as np
 from PySide6.QtCore import QTimer
 from PySide6.QtWidgets import QApplication
 
-from app.window.export_dialog import ExportDialog
-from app.window.opening import FileQuestions, open_asking
+from app.window.review.files.export_dialog import ExportDialog
+from app.window.review.files.opening import FileQuestions, open_asking
 from app.window.review.opened import Opened
 from app.window.study.tab import StudyTab
 from offline.formats.opening import open_recording

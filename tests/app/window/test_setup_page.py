@@ -2,8 +2,8 @@ import pytest
 from PySide6.QtCore import Qt
 
 from app.controller import SessionController
-from app.setups import load_setup
-from app.window.setup_page import SetupPage
+from app.rig.setups import load_setup
+from app.window.setup.page import SetupPage
 from app.window.style import BLUE
 from drivers.device import DeviceSettings
 from drivers.errors import MyoloopError

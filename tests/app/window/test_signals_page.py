@@ -9,9 +9,9 @@ from app.window.plots.sweep import Sweep
 from app.window.signals.spectrum_view import SpectrumView
 from app.window.style import BLUE, DISABLED, ORANGE, RED
 from drivers.grids import VELOCITY, Placement, in_sequence, load_grid
+from realtime.display.views import SINGLE, View
 from realtime.engine.rings import Ring
 from realtime.session.reader import read_session
-from realtime.views import SINGLE, View
 
 FS = 2048
 ARRAY = Placement(grid=load_grid("linear-8x5mm"))

@@ -15,8 +15,8 @@ from app.trial_check import check_train
 from app.window.feedback.painting import BAND, TOP, ZERO
 from app.window.feedback.sound_cues import SoundCues
 from app.window.feedback.speaker import OWN_ENCOURAGEMENT, RATE, Speaker
+from app.window.feedback.subject_window import SubjectWindow
 from app.window.style import GREEN, ORANGE, SKY
-from app.window.subject_window import SubjectWindow
 from drivers.device import DeviceSettings
 from drivers.grids import Placement, load_grid
 from drivers.simulator.device import Simulator

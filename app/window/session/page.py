@@ -11,14 +11,14 @@ from PySide6.QtWidgets import QGridLayout, QVBoxLayout, QWidget
 from drivers.errors import MyoloopError
 from realtime.protocol.plan import Protocol
 
-from ..controller import Event, SessionController
-from .controls import Card, row
-from .plots.muscle_state import MuscleState
-from .session.choices import MvcChoice, ProtocolChoice
-from .session.keys import Keys
-from .session.live_cards import ForceCard, UnitsCard
-from .session.progress import Progress
-from .session.subject_view import SubjectView
+from ...controller import Event, SessionController
+from ..controls import Card, row
+from ..plots.muscle_state import MuscleState
+from .choices import MvcChoice, ProtocolChoice
+from .keys import Keys
+from .live_cards import ForceCard, UnitsCard
+from .progress import Progress
+from .subject_view import SubjectView
 
 
 class SessionPage(QWidget):

@@ -3,19 +3,19 @@
 from PySide6.QtCore import QSignalBlocker, Qt, Signal
 from PySide6.QtWidgets import QFileDialog, QGridLayout, QStackedWidget, QVBoxLayout, QWidget
 
+from realtime.display.views import DOUBLE, MONOPOLAR, SINGLE, View
 from realtime.engine.client import EngineClient
 from realtime.filters import EMG_BAND_HZ, MAINS_HZ
-from realtime.views import DOUBLE, MONOPOLAR, SINGLE, View
 
-from ..controller import Event, SessionController
-from .controls import Card, Segments, button, choice, label, row, say
-from .monitoring import live_quality, signal_state
-from .plots.force_plot import ForcePlot
-from .plots.live_raster import LiveRaster
-from .plots.sweep import LANES_UV, Sweep
-from .signals.placement_view import PlacementView
-from .signals.quality_card import QualityCard
-from .signals.spectrum_view import SpectrumView
+from ...controller import Event, SessionController
+from ..controls import Card, Segments, button, choice, label, row, say
+from ..monitoring import live_quality, signal_state
+from ..plots.force_plot import ForcePlot
+from ..plots.live_raster import LiveRaster
+from ..plots.sweep import LANES_UV, Sweep
+from .placement_view import PlacementView
+from .quality_card import QualityCard
+from .spectrum_view import SpectrumView
 
 BANDS_HZ = {
     "20–500 Hz": EMG_BAND_HZ,

@@ -5,10 +5,10 @@ from collections.abc import Collection
 import numpy as np
 
 from drivers.grids import Grid
+from realtime.display.placement import GOOD_CORRELATION, velocity_on
 from realtime.measures.spatial import differentials
 from realtime.measures.spectrum import median_frequency_hz
 from realtime.measures.velocity import choose_electrodes
-from realtime.placement import GOOD_CORRELATION, velocity_on
 
 ACTIVE_OVER_REST = 2.0
 BETTER_BY = 0.1

@@ -26,8 +26,8 @@ from offline.formats.opening import open_recording
 from offline.formats.options import MissingRate
 from offline.result import is_result, load_result
 
-from .controls import button, label, row, say
-from .style import BLUE, RED
+from ...controls import button, label, row, say
+from ...style import BLUE, RED
 
 PROVISIONAL_FS = 1000.0  # only to draw the preview; the user must still state the rate
 PREVIEW_CHANNELS, PREVIEW_SAMPLES, FORCE_POINTS = 6, 1000, 2000

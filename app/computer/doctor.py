@@ -14,7 +14,7 @@ from pathlib import Path
 
 from drivers.checks import system
 from drivers.checks.system import Finding
-from realtime.logs import log_folder
+from realtime.system.logs import log_folder
 
 from .desktop import DESKTOP_FILES
 

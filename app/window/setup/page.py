@@ -9,14 +9,14 @@ from drivers.device import DeviceSettings
 from drivers.errors import MyoloopError
 from drivers.grids import in_sequence
 
-from ..controller import Event, SessionController
-from ..places import data_folder
-from ..setups import LONGEST_NAME, SetUp, delete_setup, force_source, load_setup, save_setup, setup_names
-from .controls import Card, button, label, row, say
-from .devices.panel import DevicePanel
-from .setup.grids_card import GridsCard
-from .setup.load_cell_card import LoadCellCard
-from .tracking.returning import ReturningSubjectPanel
+from ...controller import Event, SessionController
+from ...places import data_folder
+from ...rig.setups import LONGEST_NAME, SetUp, delete_setup, force_source, load_setup, save_setup, setup_names
+from ..controls import Card, button, label, row, say
+from ..devices.panel import DevicePanel
+from ..tracking.returning import ReturningSubjectPanel
+from .grids_card import GridsCard
+from .load_cell_card import LoadCellCard
 
 
 class SetupPage(QWidget):

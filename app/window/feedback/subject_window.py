@@ -7,8 +7,8 @@ from PySide6.QtWidgets import QWidget
 
 from realtime.engine.client import EngineClient
 
-from .feedback.painting import HEADING, ScenePainter, level_at
-from .feedback.scene import Scene, SceneBuilder
+from .painting import HEADING, ScenePainter, level_at
+from .scene import Scene, SceneBuilder
 
 MOUSE_TOP_PCT = {"bar": 110.0, "rate": 50.0, "plane": 50.0, "none": 0.0}  # where the screen's scale is not % MVC
 

@@ -7,9 +7,9 @@ from PySide6.QtWidgets import QDialog, QFileDialog, QFormLayout, QLineEdit, QPro
 
 from offline.worker.client import Job, Worker
 
-from ..controller import SessionController
-from .controls import button, choice, label, row, say
-from .review.opened import Opened
+from ....controller import SessionController
+from ...controls import button, choice, label, row, say
+from ..opened import Opened
 
 JOB = "offline.export.pipeline:export_job"
 FORMATS = {

@@ -1,0 +1,1 @@
+"""What a lab saves about its equipment: set-ups and its own grids."""

@@ -1,0 +1,1 @@
+"""Dialogs for files that come in and go out."""

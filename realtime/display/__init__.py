@@ -1,0 +1,1 @@
+"""Live values that are computed only to be shown."""

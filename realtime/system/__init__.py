@@ -1,0 +1,1 @@
+"""What Myoloop's processes need from the operating system."""
