@@ -14,7 +14,7 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.cases import simulate, trapezoid
 from benchmarks.scoring import paired_agreements
-from benchmarks.visits import SEEDS, fat_of, real_parts, visit, workplace
+from benchmarks.visits import fat_of, real_parts, visit, workplace
 from offline.decoding import decode
 from offline.decomposition.live_filters import learn_live_filters
 from offline.formats.opening import open_recording
@@ -22,6 +22,7 @@ from offline.result import Unit, load_result
 from offline.trains import agreement
 from realtime.decoding.decoder import Decoder
 
+SEEDS = [30, 31, 32]  # the decoder was not tuned on these
 CONTRACTIONS = {
     "new contraction": (trapezoid(), {"visit": 1}),
     "no fatigue at all": (trapezoid(), {"visit": 2, "fatigability": 0.0}),

@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.peers import peer_python
-from benchmarks.visits import SEEDS, Visit, fat_of, real_parts, visit, workplace
+from benchmarks.visits import Visit, fat_of, real_parts, visit, workplace
 from offline.formats.opening import recording_of
 from offline.result import load_result
 from offline.tracking.pipeline import track
@@ -21,6 +21,7 @@ from offline.tracking.settings import TrackingSettings
 from offline.trains import agreement
 
 WEEK_LATER = {"visit": 1, "shift_along_mm": 3.0, "shift_across_mm": 2.0, "velocity_scale": 1.05}
+SEEDS = [21, 22, 23]  # tracking was not tuned on these
 LEAST_AGREEMENT = 0.8
 METHODS = {
     "Myoloop": TrackingSettings(),
@@ -136,7 +137,9 @@ def main() -> None:
     parser.add_argument("--seeds", type=int, nargs="*", default=SEEDS)
     parser.add_argument("--variants", action="store_true", help="also other shifts, faults, rates and force levels")
     parser.add_argument("--real", type=Path, help="a real recording, to be tracked between its halves")
-    parser.add_argument("--peer", action="store_true", help="also match the same lists with openhdemg")
+    parser.add_argument(
+        "--peer", action="store_true", help="also match the same lists with openhdemg; many minutes a pair"
+    )
     parser.add_argument("--keep", type=Path, help="a folder that keeps the decompositions between runs")
     arguments = parser.parse_args()
     with workplace(arguments.keep) as work:

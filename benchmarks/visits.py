@@ -12,7 +12,6 @@ from offline.decomposition.pipeline import decompose
 from offline.formats.opening import open_recording
 from offline.result import is_result, save_result
 
-SEEDS = [21, 22, 23]  # nothing was tuned on these
 FAT_MM = (7.0, 3.0, 10.0)
 
 

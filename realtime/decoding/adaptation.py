@@ -59,7 +59,7 @@ def refit(
     time = np.arange(slope.shape[1], dtype=np.float32)[:, None] - slope.shape[1] // 2
     changes = np.stack([filters.templates, slope * time, slope], axis=1)
     white = whitener.whiten(np.concatenate([under_filters(part) for part in (*changes.swapaxes(0, 1), misfit)]))
-    white = white.reshape(4, len(ends), -1).swapaxes(0, 1)
+    white = white.astype(float).reshape(4, len(ends), -1).swapaxes(0, 1)
     products = white[:, :3] @ white.swapaxes(1, 2)
     amounts = np.linalg.solve(products[:, :, :3] + 1e-6 * np.eye(3), products[:, :, 3:])[:, :, 0]
     drift = np.einsum("uk,uktc->utc", (amounts / (DRIFT_MEMORY + counts[:, None])).astype(np.float32), changes)

@@ -11,6 +11,7 @@ from drivers.errors import MyoloopError
 from realtime.decoding.filter_bank import FilterBank
 from realtime.decoding.front_end import FrontEnd, Timing
 from realtime.decoding.grid_decoder import GridDecoder, Refit
+from realtime.decoding.separation import compile_relearning
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,7 @@ class Decoder:
         """Compile every kernel, before any sample is waiting."""
         trial = Decoder(self.bank)
         trial.set_masked(())
+        compile_relearning()
         trial.feed(0, np.zeros((round(1.1 * self.bank.fs), self.bank.emg_channels), np.float32))
 
     def status(self) -> list[dict[str, Any]]:

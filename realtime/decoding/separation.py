@@ -51,23 +51,30 @@ def windows_of(templates: np.ndarray, ends: np.ndarray, taps: int, tap_step: int
     return templates[np.arange(len(templates))[:, None], rows]
 
 
+@kernel
+def _cholesky(matrix: np.ndarray) -> np.ndarray:
+    """Unlike NumPy's it stays in single precision, and unlike SciPy's it lets the engine's other threads run."""
+    return np.linalg.cholesky(matrix)
+
+
 class Whitener:
     """The background's covariance over all taps and channels, factorised."""
 
     def __init__(self, background: np.ndarray) -> None:
         taps, channels, _ = background.shape
-        eigenvalues = np.linalg.eigvalsh(background[0])
-        ridge = max(RIDGE * np.quantile(eigenvalues, 0.25), 2e-6 * eigenvalues[-1])
-        covariance = np.zeros((taps, channels, taps, channels))
-        for lag in range(taps):  # only the lower half is read
-            covariance[np.arange(lag, taps), :, np.arange(taps - lag)] = background[lag].T
-        square = covariance.reshape(taps * channels, -1)
-        square[np.diag_indices(len(square))] += ridge
-        self._lower = np.linalg.cholesky(square)  # NumPy's lets other threads run meanwhile
+        variances, axes = np.linalg.eigh(background[0])
+        ridge = max(RIDGE * np.quantile(variances, 0.25), 2e-6 * variances[-1])
+        # Whitening across the channels first leaves little enough range for single precision.
+        across = axes / np.sqrt(variances + ridge)
+        lagged = across.T @ background @ across
+        lagged[0] = np.eye(channels)
+        both_ways = np.concatenate([lagged[:0:-1].swapaxes(1, 2), lagged]).astype(np.float32)
+        covariance = np.concatenate([np.hstack(both_ways[taps - 1 - tap :][:taps]) for tap in range(taps)])
+        self._across, self._lower = across, _cholesky(covariance)
 
     def whiten(self, windows: np.ndarray) -> np.ndarray:
         """Windows x taps x channels in; windows x dimensions out."""
-        flat = windows.reshape(len(windows), -1).T
+        flat = (windows @ self._across).reshape(len(windows), -1).T.astype(np.float32)
         return solve_triangular(self._lower, flat, lower=True, check_finite=False).T
 
     def filters(self, windows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -75,7 +82,7 @@ class Whitener:
         white = self.whiten(windows)
         strengths = np.maximum(np.einsum("ij,ij->i", white, white), 1e-9)
         weights = solve_triangular(self._lower, white.T / strengths, trans="T", lower=True, check_finite=False)
-        return np.ascontiguousarray(weights.T, np.float32).reshape(windows.shape), strengths
+        return (weights.T.reshape(windows.shape) @ self._across.T).astype(np.float32), strengths.astype(float)
 
 
 def crosstalk(templates: np.ndarray, weights: np.ndarray, ends: np.ndarray, tap_step: int, lead: int) -> np.ndarray:
@@ -94,3 +101,10 @@ def crosstalk(templates: np.ndarray, weights: np.ndarray, ends: np.ndarray, tap_
     for unit, start in enumerate(starts):
         table[unit, max(-start, 0) : length + span - start] = by_row[unit, max(start, 0) :]
     return table
+
+
+def compile_relearning() -> None:
+    """Silence is never relearnt from, so feeding it to a decoder leaves these kernels out."""
+    nowhere = np.empty(0, np.int64)
+    sum_windows(np.zeros((1, 1), np.float32), nowhere, nowhere, np.zeros((1, 1, 1), np.float32))
+    Whitener(np.ones((1, 1, 1)))
