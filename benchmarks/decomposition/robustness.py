@@ -21,8 +21,8 @@ subject = partial(simulate, [trapezoid(30, hold_s=10, ramp_s=3)])
 FAULTS = {"flat_channels": [5], "loose_channels": [17, 40], "clipped_channels": [29], "noisy_channels": [52]}
 VARIATIONS = {
     "30% MVC, 18 s": subject,
-    "A tenth of the amplitude": partial(subject, amplitude_scale=0.1, noise_uv=0.8),
-    "Ten times the amplitude": partial(subject, amplitude_scale=10, noise_uv=80),
+    "A tenth of the amplitude": partial(subject, amplitude_scale=0.1),
+    "Ten times the amplitude": partial(subject, amplitude_scale=10),
     "Four times the noise": partial(subject, noise_uv=32),
     "3 mm of fat": partial(subject, fat_mm=3),
     "15 mm of fat": partial(subject, fat_mm=15),

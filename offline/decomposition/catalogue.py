@@ -19,7 +19,7 @@ from offline.result import Unit
 
 WIDE_HALF_S = 0.040  # waveforms are kept wider than action potentials, to be centred at the end
 LEAST_SAMPLES_S = 0.5
-MOST_MISSED_SHARE, LONG_ENOUGH_S = 0.1, 120.0
+MOST_MISSED_SHARE, LONG_ENOUGH_S = 0.1, 300.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,7 +90,8 @@ class Catalogue:
 
     def units(self, grid_index: int) -> list[Unit]:
         """Those that were not known beforehand have the id -1."""
-        kept = [entry for entry in self._entries if entry.sightings and not self._patchy(entry)]
+        trusted = [self._trusted(entry) for entry in self._entries]
+        kept = [entry for entry in trusted if entry.sightings and not self._patchy(entry)]
         return [self._unit(entry, grid_index) for entry in kept]
 
     def _channel_mix(self) -> np.ndarray:
@@ -115,6 +116,14 @@ class Catalogue:
         if epoch in entry.sightings:
             return entry.sightings[epoch].spikes
         return entry.known.spikes if entry.known else np.empty(0, np.int64)
+
+    def _trusted(self, entry: Entry) -> Entry:
+        """A doubtful epoch stays if it is like a sure one, and the train as a whole is still accurate enough."""
+        least = self._settings.least_accuracy
+        sure = {epoch: each for epoch, each in entry.sightings.items() if each.found.accuracy >= least}
+        bridged = {epoch: each for epoch, each in entry.sightings.items() if any(map(epoch.resembles, sure))} | sure
+        margin = sum(len(each.spikes) * (each.found.accuracy - least) for each in bridged.values())
+        return Entry(entry.known, bridged if margin >= 0 else sure)
 
     def _patchy(self, entry: Entry) -> bool:
         """A faint unit that is missing from epochs like those it was seen in was lost there, not silent."""

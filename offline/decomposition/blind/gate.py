@@ -20,10 +20,10 @@ class Gate:
         power = np.einsum("ij,ij->i", data, data)
         self._activity = np.sqrt(np.abs(uniform_filter1d(power, 4 * STEP)[::STEP]))
 
-    def passes(self, detection: Detection) -> bool:
+    def passes(self, detection: Detection, leeway: float = 0.0) -> bool:
         intervals_s = np.diff(detection.times) / WORKING_FS
         return (
-            detection.accuracy >= self._settings.least_accuracy
+            detection.accuracy >= self._settings.least_accuracy - leeway
             and detection.height_sd >= LEAST_HEIGHT_SD
             and detection.sil >= self._settings.least_sil
             and self._steady_enough(intervals_s)

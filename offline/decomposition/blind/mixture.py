@@ -22,6 +22,7 @@ class Component:
     template: np.ndarray
     drift: np.ndarray
     detection: Detection | None = None
+    resting: bool = True  # its last refit was skipped, or it is new
 
     @property
     def rows(self) -> np.ndarray:
@@ -79,7 +80,7 @@ def _unblurred(means: np.ndarray, times: np.ndarray) -> np.ndarray:
     """Least squares from a triggered average, which in a fast train also holds the neighbouring spikes."""
     gaps = np.concatenate([times[step:] - times[:-step] for step in range(1, len(means) // 8)])
     gaps = gaps[gaps < len(means)]
-    if not len(gaps):
+    if len(gaps) <= 0.005 * len(times):
         return means
     overlaps = np.sinc(np.arange(len(means))[:, None] - gaps).sum(axis=1) / len(times)
     overlaps[0] += 1

@@ -30,24 +30,29 @@ def redetect(mixture: Mixture, whitened: Whitened, rhythm: Rhythm, scored: bool 
     filters = waveforms[:, middle] * gains[:, :, None]
     sources, responses = whitened.sources(filters), _responses(filters, waveforms)
     flattery = [whitened.own_part(c.rows, gain) for c, gain in zip(components, gains, strict=True)]
-    exchange_spikes(mixture, components, sources, responses, responses[:, REACH].diagonal() - flattery)
+    trains = [component.times for component in components]
+    exchange_spikes(trains, sources, responses, responses[:, REACH].diagonal() - flattery)
     # In a push the errors arise in the burst, so that is where the noise counts.
     judged = whitened.loudest_rows() if rhythm.bursts else slice(None)
-    for index, (component, source) in enumerate(zip(components, sources, strict=True)):
+    for index, (component, source, old) in enumerate(zip(components, sources, trains, strict=True)):
         noise = noise_level(source[judged])
         drift = _responses(filters[index, None], whitened.waveform(component.drift)[None])[0]
         # Only the main lobe of each spike is put back, so that it cannot hide its neighbours.
         own, main = responses[index, :, index], _main_lobe(responses[index, :, index])
-        place_waveforms(source[:, None], component.times, (own * main)[:, None], drift * main[:, None])
-        whitened.hold_out(source, component.times, gains[index])
-        component.detection = detect(source, noise, component.rows, rhythm)
-        if scored:
-            component.detection = with_scores(component.detection, source, rhythm.spacing)
-        old, new = component.times, component.detection.times
+        place_waveforms(source[:, None], old, (own * main)[:, None], drift * main[:, None])
+        whitened.hold_out(source, old, gains[index])
+        detection = detect(source, noise, np.rint(old).astype(np.int64), rhythm)
+        component.detection = with_scores(detection, source, rhythm.spacing) if scored else detection
+        new = detection.times
         for times, sign in ((_unmatched(old, new), 1), (_unmatched(new, old), -1)):
             add_to_sources(sources[index + 1 :], times, sign * responses[index, :, index + 1 :])
         shift = centre_of(waveforms[index]) - HALF
-        mixture.refit(component, new + (shift if abs(shift) > 2 else 0))
+        shift = shift if abs(shift) > 2 else 0
+        same = not shift and len(new) == len(component.times) and bool(np.all(np.abs(new - component.times) < 1))
+        # Refitting is the costliest step, so a unit whose spikes stayed gets it only every other time.
+        component.resting = same and (scored or not component.resting)
+        if not component.resting:
+            mixture.refit(component, new + shift)
 
 
 def _responses(filters: np.ndarray, waveforms: np.ndarray) -> np.ndarray:

@@ -26,6 +26,7 @@ PEELED_SHARE = 0.04
 SEEDING_ROUNDS, FINAL_ROUNDS = 2, 2
 PEELING_ACCURACY, PEELING_HEIGHT_SD = 0.35, 4.0  # a doubtful unit is still worth peeling off
 LEAST_LIKENESS = 0.6
+LEEWAY = 0.15  # in accuracy, for a unit that is already known: it is judged over all its epochs
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,11 +112,12 @@ class Search:
             self._prune()
             if remaining:
                 self._mend(whitened)
-        passed = {c: c.detection for c in mixture.components if c.detection and self._gate.passes(c.detection)}
+        passed = {c: c.detection for c in mixture.components if c.detection and self._gate.passes(c.detection, LEEWAY)}
         labels, found = self._labels(list(passed), whitened), []
         for component, each in passed.items():
             label, lag = labels.get(component, (None, 0.0))
-            found.append(Found(component.times + lag, label, each.height_sd, each.sil, each.pnr_db, each.accuracy))
+            if label is not None or self._gate.passes(each):
+                found.append(Found(component.times + lag, label, each.height_sd, each.sil, each.pnr_db, each.accuracy))
         return found
 
     def _mend(self, whitened: Whitened) -> None:

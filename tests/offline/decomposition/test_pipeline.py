@@ -123,7 +123,7 @@ def test_a_unit_under_two_grids_is_reported_once(case):
 
 def test_ballistic_mode_keeps_the_onset_burst():
     case = simulate([push(hold_s=1)] * 4, seed=3, grids=[SMALL_GRID], units=60)
-    result = decompose(case.recording, DecompositionSettings(mode="ballistic", preset="quick"))
+    result = decompose(case.recording, DecompositionSettings(mode="ballistic"))
     assert_right(case, result, 6)
     assert onset_agreement(case.truth, result.trains, result.fs) > 0.8
     assert min(np.diff(spikes).min() for spikes in result.trains.values()) < 0.007 * result.fs
