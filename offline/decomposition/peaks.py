@@ -43,20 +43,6 @@ def two_means_threshold(heights: np.ndarray, start: float) -> float:
     return threshold**0.5
 
 
-def highest_peaks(source: np.ndarray, count: int, spacing: int) -> np.ndarray:
-    peaks = find_peaks(source, spacing)
-    return peaks if len(peaks) <= count else np.sort(peaks[np.argpartition(source[peaks], -count)[-count:]])
-
-
-def detect_spikes(source: np.ndarray, known: np.ndarray, spacing: int) -> np.ndarray:
-    """Threshold a source, starting from the height of the `known` spikes."""
-    peaks = find_peaks(source, spacing)
-    if not len(known):
-        return known
-    heights = source[peaks]
-    return peaks[heights > two_means_threshold(heights, 0.7 * float(np.median(source[known])))]
-
-
 def silhouette(source: np.ndarray, spikes: np.ndarray, spacing: int) -> float:
     """SIL (Negro et al. 2016), on the sign-kept squared source."""
     noise = np.setdiff1d(find_peaks(source, spacing), spikes, assume_unique=True)

@@ -10,7 +10,6 @@ from offline.decomposition.blind.refinement import redetect
 from offline.decomposition.blind.rhythm import Rhythm, spike_probabilities
 from offline.decomposition.blind.whitening import Background
 from offline.decomposition.peaks import pulse_to_noise_db
-from offline.decomposition.separator import Separator
 from offline.trains import agreement, shared_share
 
 STEADY = Rhythm(2048.0, 20, bursts=False)
@@ -45,7 +44,6 @@ def test_batched_sources_equal_the_direct_product():
     data, filters = noise(700, 5), noise(3, 4, 5, seed=1)
     direct = filters.reshape(3, -1) @ np.array([data[row : row + 4].ravel() for row in range(697)]).T
     spectra = BlockSpectra(data, 4, 1, 32)
-    assert Separator(data, 4).sources(filters.reshape(3, -1))[:, :697] == pytest.approx(direct, abs=1e-4)
     assert spectra.sources(filters)[:, 1:698] == pytest.approx(direct, abs=1e-4)
     assert pytest.approx(direct, abs=1e-4) == spectra.signal(filters)[1:698].T
     lagged = np.array([data[: 700 - lag].T @ data[lag:] / 700 for lag in range(4)])
