@@ -67,7 +67,8 @@ def _install_python_packages(extras: str) -> None:
             (ENVIRONMENT / "has-pip").touch()
     except (subprocess.CalledProcessError, SystemExit):
         sys.exit("This Python cannot make a virtual environment. Install python3-venv, then try again.")
-    pip = [str(PYTHON), "-m", "pip", "install", "--quiet", "--disable-pip-version-check", "--no-compile"]
+    pip = [str(PYTHON), "-m", "pip", "install", "--quiet", "--disable-pip-version-check"]
+    pip += ["--no-compile"] * bool(extras)  # the tests compile the few modules that they use, which is quicker
     if subprocess.run([*pip, "-c", "constraints.txt", "-e", f".[{extras}]" if extras else "."], cwd=ROOT).returncode:
         sys.exit("pip could not install Myoloop's packages. See its message above, and check the network.")
     stamp.write_text(wanted.hexdigest(), encoding="ascii")
