@@ -69,7 +69,7 @@ class Whitener:
         lagged = across.T @ background @ across
         lagged[0] = np.eye(channels)
         both_ways = np.concatenate([lagged[:0:-1].swapaxes(1, 2), lagged]).astype(np.float32)
-        covariance = np.concatenate([np.hstack(both_ways[taps - 1 - tap :][:taps]) for tap in range(taps)])
+        covariance = np.concatenate([np.hstack([*both_ways[taps - 1 - tap :][:taps]]) for tap in range(taps)])
         self._across, self._lower = across, _cholesky(covariance)
 
     def whiten(self, windows: np.ndarray) -> np.ndarray:
