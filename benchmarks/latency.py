@@ -26,7 +26,8 @@ from PySide6.QtCore import QEventLoop, QPointF, Qt, QTimer
 from PySide6.QtGui import QPainter
 from PySide6.QtWidgets import QApplication, QWidget
 
-from app.window.main_window import FRAME_MS, MainWindow
+from app.window.frame_pacer import POLL_MS, FramePacer
+from app.window.main_window import MainWindow
 from app.window.style import apply_style
 from benchmarks.logged_engine import LOG_VARIABLE
 from drivers.device import DeviceSettings
@@ -144,9 +145,14 @@ class Bench:
         self.window.hide()
         bare.show()
         self.let_pass(0.3)
-        timer = QTimer(interval=FRAME_MS, timerType=Qt.TimerType.PreciseTimer)
-        timer.timeout.connect(lambda: paints.time(bare.repaint))
-        timer.timeout.connect(self.controller.poll)  # or the engine would take the window for frozen, and pause
+        pacer, timer = FramePacer(), QTimer(interval=POLL_MS, timerType=Qt.TimerType.PreciseTimer)
+
+        def tick():
+            if pacer.is_due(time.perf_counter(), self.controller.engine.force.written):
+                paints.time(bare.repaint)
+                self.controller.poll()  # or the engine would take the window for frozen, and pause
+
+        timer.timeout.connect(tick)
         timer.start()
         self.let_pass(seconds)
         timer.stop()

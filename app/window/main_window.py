@@ -1,6 +1,7 @@
 """The experimenter's window: Set up, Signals, Session, Review."""
 
 import logging
+import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
@@ -21,13 +22,13 @@ from ..leftovers import Leftovers, find_leftovers
 from ..places import new_session_folder
 from .controls import Banner
 from .fault_bar import FaultBar, ResumeBar
+from .frame_pacer import POLL_MS, FramePacer
 from .review.page import ReviewPage
 from .session.page import SessionPage
 from .setup.page import SetupPage
 from .signals.page import SignalsPage
 from .status_bar import StatusBar
 
-FRAME_MS = 16
 FRAMES_PER_PAGE_REFRESH, FRAMES_PER_STATUS_REFRESH = 3, 15
 SUCCESSOR_PATIENCE_S = 600.0  # how long a recording goes on after its window has died
 RESUME_HINT = " The protocol is paused: press Resume when the subject is ready."
@@ -73,7 +74,8 @@ class MainWindow(QMainWindow):
         self._frame, self._logged_errors = 0, set[str]()
         self._background = ThreadPoolExecutor(1)
         self._search: tuple[Future[Leftovers], Callable[[], object] | None] | None = None
-        self.timer = QTimer(self, interval=FRAME_MS, timerType=Qt.TimerType.PreciseTimer)
+        self._pacer = FramePacer()
+        self.timer = QTimer(self, interval=POLL_MS, timerType=Qt.TimerType.PreciseTimer)
         self.timer.timeout.connect(self._tick)
         self.timer.start()
 
@@ -158,6 +160,9 @@ class MainWindow(QMainWindow):
             self.show_error(error)
 
     def _tick(self) -> None:
+        engine = self.controller.engine
+        if not self._pacer.is_due(time.perf_counter(), engine.force.written if engine else 0):
+            return
         self._frame += 1
         with self._contained():
             self.session.frame()

@@ -91,15 +91,13 @@ class SignalsPage(QWidget):
 
     def _force_card(self) -> Card:
         self.force_plot, self.raster = ForcePlot(), LiveRaster("")
-        self._lower = QStackedWidget()
-        self._lower.addWidget(self.force_plot)
-        self._lower.addWidget(self.raster)
-        self.lower_choice = Segments({"Force": 0, "Motor units": 1})
-        self.lower_choice.changed.connect(lambda: self._lower.setCurrentIndex(self.lower_choice.value))
-        self.lower_choice.hide()
+        self.raster.hide()
+        self._lower, side_by_side = QWidget(), row(self.force_plot, self.raster)
+        side_by_side.setContentsMargins(0, 0, 0, 0)
+        side_by_side.setStretch(0, 2)
+        side_by_side.setStretch(1, 3)
+        self._lower.setLayout(side_by_side)
         card = Card()
-        card.header.addWidget(self.lower_choice)
-        card.header.addStretch()
         card.body.addWidget(self._lower, 1)
         return card
 
@@ -147,14 +145,10 @@ class SignalsPage(QWidget):
             self.placement.refresh(engine, self.grid.currentIndex(), view.column or 0)
 
     def _refresh_lower(self, engine: EngineClient) -> None:
-        has_units = bool(engine.status["units"])
-        if has_units == self.lower_choice.isHidden():
-            self.lower_choice.setVisible(has_units)
-            self.lower_choice.set_value(int(has_units))
-        if self.lower_choice.value:
+        self.force_plot.refresh(engine)
+        self.raster.setVisible(bool(engine.status["units"]))
+        if engine.status["units"]:
             self.raster.refresh(engine)
-        else:
-            self.force_plot.refresh(engine)
 
     def _summarise(self, engine: EngineClient) -> None:
         quality, masked = live_quality(engine), set(signal_state(engine)["masked"])

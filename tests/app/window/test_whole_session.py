@@ -64,7 +64,8 @@ def test_from_set_up_to_review(open_window, qtbot, until, click, pixels, tmp_pat
     assert [trial.status for trial in review.recording.trials] == ["accepted", "accepted", "interrupted"]
     assert review.recording.path.parent == tmp_path / "sessions" / "S01"
     click(review.decompose_button)
-    assert controller.full_job is not None
+    until(lambda: review.result and len(review.result.units) >= 3)
+    until(lambda: pixels(review.editor, unit_colour(review.result.units[0].id)) > 200)
 
     # Recording again inherits nothing, and closing during a trial keeps everything and leaves no process.
     (tmp_path / "short.toml").write_text(PROTOCOL.replace("hold_s = 1.5", "hold_s = 60"), encoding="utf-8")
