@@ -54,6 +54,7 @@ def set_up(window: MainWindow) -> None:
     wait(setup.tare_button.isEnabled)
     let_pass(window, 2)
     setup.tare_button.click()
+    let_pass(window, 2)
     for kilograms in (2, 5, 10):
         wait(cell.add_button.isEnabled)
         count = len(cell.loads)

@@ -85,20 +85,16 @@ class SignalsPage(QWidget):
         card.header.addWidget(self.column)
         card.header.addStretch(1)
         card.header.addWidget(self.montage)
-        card.body.addWidget(self._stack, 1)
+        card.body.addWidget(self._stack, 3)
         card.body.addLayout(row(*self._filter_controls, self._note, None, *self._sweep_controls))
+        self.raster = LiveRaster("")
+        self.raster.hide()
+        card.body.addWidget(self.raster, 2)
         return card
 
     def _force_card(self) -> Card:
-        self.force_plot, self.raster = ForcePlot(), LiveRaster("")
-        self.raster.hide()
-        self._lower, side_by_side = QWidget(), row(self.force_plot, self.raster)
-        side_by_side.setContentsMargins(0, 0, 0, 0)
-        side_by_side.setStretch(0, 2)
-        side_by_side.setStretch(1, 3)
-        self._lower.setLayout(side_by_side)
-        card = Card()
-        card.body.addWidget(self._lower, 1)
+        self.force_plot, card = ForcePlot(), Card()
+        card.body.addWidget(self.force_plot, 1)
         return card
 
     def view(self, engine: EngineClient) -> View:
@@ -120,7 +116,8 @@ class SignalsPage(QWidget):
             self._engine = engine
             self._list_grids()
         self._stack.setCurrentWidget(self.mode.value if engine else self._absent)
-        self._lower.setVisible(engine is not None)  # or its last trace would pass for a live one
+        self.force_plot.setVisible(engine is not None)  # or its last trace would pass for a live one
+        self.raster.setVisible(bool(engine and engine.status["units"]))
         if engine is None:
             self._absent.setText(
                 "Connecting…" if controller.connecting else "No device is connected. Connect one in Set up."
@@ -135,7 +132,7 @@ class SignalsPage(QWidget):
             )
         self._turn += 1
         if self._turn % 2:
-            self._refresh_lower(engine)
+            self._refresh_force_and_units(engine)
         elif self._turn % 4 or self.mode.value is self.sweep:
             self.quality.refresh(engine, view.placement)
             self._summarise(engine)
@@ -144,9 +141,8 @@ class SignalsPage(QWidget):
         else:
             self.placement.refresh(engine, self.grid.currentIndex(), view.column or 0)
 
-    def _refresh_lower(self, engine: EngineClient) -> None:
+    def _refresh_force_and_units(self, engine: EngineClient) -> None:
         self.force_plot.refresh(engine)
-        self.raster.setVisible(bool(engine.status["units"]))
         if engine.status["units"]:
             self.raster.refresh(engine)
 
