@@ -2,7 +2,7 @@
 
 xvfb-run -a -s "-screen 0 1366x768x24" python scripts/screenshots.py [STUDY]
 
-STUDY is a folder made by `myoloop example-study`, for the pictures of a study and of tracking.
+STUDY is a folder made by `myoloop example-study`, for the picture of a study.
 """
 
 import os
@@ -99,8 +99,6 @@ def run_demo(window: MainWindow) -> None:
 
 
 def show_study(window: MainWindow, study: Path) -> None:
-    window.open_in_review(study / "myoloop-results" / "tracks" / "S01")
-    save(window, "tracking")
     window.open_in_review(study)
     window.review.hosts["Study"].widget.message.setText("Double-click a recording to edit it.")
     save(window, "study")

@@ -44,7 +44,7 @@ def _bytes(folder: Path, entry: dict[str, Any], expected_bytes: int = 0) -> Byte
     source = gunzipped(path) if entry.get("compression") else FileBytes(path)
     if entry.get("checksum") and source.size >= expected_bytes:
         with path.open("rb") as file:
-            if hashlib.file_digest(file, "sha256").hexdigest() != entry["checksum"]:
+            if hashlib.file_digest(file, "sha256").hexdigest() != entry["checksum"].removeprefix("sha256:"):
                 raise MyoloopError(f"{path} does not match its checksum, so it is damaged. Copy the module again.")
     return source
 

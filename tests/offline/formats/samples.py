@@ -197,7 +197,7 @@ def openhdemg_module(path):
     def stored(name, data, **entry):
         packed = gzip.compress(data, 1, mtime=0)
         (path / "files" / name).write_bytes(packed)
-        checksum = hashlib.sha256(packed).hexdigest()
+        checksum = "sha256:" + hashlib.sha256(packed).hexdigest()
         return {"data_file_path": f"files\\{name}", "compression": "gzip", "checksum": checksum, **entry}
 
     def table(name, values):
